@@ -1,0 +1,117 @@
+/* heapvise.h: talk to the heapvise shim from inside a program.
+ *
+ * No link flag is needed: the shim is looked up at run time. Without it every query returns 0 or
+ * false, heapvise_set() returns HEAPVISE_ABSENT, and the program runs as usual.
+ *
+ * Every function is thread-safe and keeps errno. None is async-signal-safe. Figures are bytes, and
+ * describe the calling process.
+ */
+#ifndef HEAPVISE_H
+#define HEAPVISE_H
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum heapvise_status {
+    HEAPVISE_OK = 0,
+    HEAPVISE_ABSENT,   /* the shim is not loaded */
+    HEAPVISE_REJECTED, /* nothing was changed; heapvise_error() says why */
+};
+
+/* What the shim exports, as the symbol heapvise_api. Call the functions below instead.
+ * Later releases only append members. */
+struct heapvise_api {
+    size_t size;
+    uint64_t (*used)(void);
+    uint64_t (*maxmemory)(void);
+    uint64_t (*cow)(void);
+    uint64_t (*fault_count)(void);
+    bool (*child_alive)(void);
+    enum heapvise_status (*set)(const char *settings);
+    const char *(*error)(void);
+};
+
+/* The shim's entry points, or NULL. */
+static inline const struct heapvise_api *heapvise_find_api(void) {
+    static const struct heapvise_api *api;
+    static bool searched;
+    if (!__atomic_load_n(&searched, __ATOMIC_ACQUIRE)) {
+        const int saved_errno = errno;
+        /* A null handle is RTLD_DEFAULT, which not every feature-test macro exposes. */
+        const struct heapvise_api *found = (const struct heapvise_api *)dlsym(NULL, "heapvise_api");
+        if (!found) {
+            (void)dlerror();
+        }
+        __atomic_store_n(&api, found, __ATOMIC_RELAXED);
+        __atomic_store_n(&searched, true, __ATOMIC_RELEASE);
+        errno = saved_errno;
+    }
+    return __atomic_load_n(&api, __ATOMIC_RELAXED);
+}
+
+/* Whether the shim is loaded into this process. */
+static inline bool heapvise_present(void) {
+    return heapvise_find_api() != NULL;
+}
+
+/* The usable sizes of all live blocks, plus pressure. Takes no lock and makes no system call. */
+static inline uint64_t heapvise_used(void) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api ? api->used() : 0;
+}
+
+/* The maxmemory setting, or 0 when there is none. */
+static inline uint64_t heapvise_maxmemory(void) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api ? api->maxmemory() : 0;
+}
+
+/* Whether a forked child is alive: the program's own, or the one that child=on keeps.
+ * A child that has ended or called exec does not count. Cheap enough to ask on every operation. */
+static inline bool heapvise_child_alive(void) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api ? api->child_alive() : false;
+}
+
+/* The copy-on-write now charged to the limit, over all live children. Under cow=measure this asks
+ * the kernel for a fresh figure, which takes time in proportion to the children's size. */
+static inline uint64_t heapvise_cow(void) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api ? api->cow() : 0;
+}
+
+/* How many calls the shim has failed in this process. */
+static inline uint64_t heapvise_fault_count(void) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api ? api->fault_count() : 0;
+}
+
+/* Applies name=value words, such as "maxmemory=64mb pressure=88%", to this process and to the
+ * children it forks from now on. All of them take effect before it returns, or none does.
+ * `settings` is not kept. */
+static inline enum heapvise_status heapvise_set(const char *settings) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api ? api->set(settings) : HEAPVISE_ABSENT;
+}
+
+/* Why this thread's last heapvise_set() failed. The text belongs to the shim, and lasts until the
+ * thread's next call to it. */
+static inline const char *heapvise_error(void) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api ? api->error()
+               : "the heapvise shim is not loaded: start the program with `heapvise run`, "
+                 "preload libheapvise.so, or link with `pkg-config --libs heapvise`";
+}
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
