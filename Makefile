@@ -3,23 +3,38 @@
 VERSION := 0.1.0
 BUILD ?= build
 CFLAGS ?= -O2 -g
+CXXFLAGS ?= -O2 -g
 
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes \
 	-Wold-style-definition -Wwrite-strings -Wcast-qual -Wformat=2 -Wundef -Wvla
-HV_CPPFLAGS := -D_GNU_SOURCE -DHEAPVISE_VERSION='"$(VERSION)"' -Ishim/include -Idict/include
+HV_CPPFLAGS := -D_GNU_SOURCE -DHEAPVISE_VERSION='"$(VERSION)"' -Ishim -Ishim/include -Idict/include
 HV_CFLAGS := -std=gnu11 $(WARNINGS) $(if $(WERROR),-Werror)
+HV_CXXFLAGS := -std=gnu++17 -Wall -Wextra -Wshadow -Wconversion $(if $(WERROR),-Werror)
 
 # $(call objects,SOURCES): the object files that SOURCES compile to.
-objects = $(patsubst %.c,$(BUILD)/obj/%.o,$(1))
+objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
+
+# Options for a nested $(MAKE) that should use every core, unless the caller chose a -j.
+PARALLEL = --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(shell nproc))
 
 .PHONY: all clean
 .DELETE_ON_ERROR:
 all:
 
-# A folder adds flags for its own objects through PART_CFLAGS.
-$(BUILD)/obj/%.o: %.c
+# A folder adds flags for its own objects through PART_CFLAGS. `make lint` defines `inspect`.
+ALL_CFLAGS = $(HV_CPPFLAGS) $(CPPFLAGS) $(HV_CFLAGS) $(CFLAGS) $(PART_CFLAGS)
+ALL_CXXFLAGS = $(HV_CPPFLAGS) $(CPPFLAGS) $(HV_CXXFLAGS) $(CXXFLAGS) $(PART_CFLAGS)
+BUILD_READY := $(BUILD)/obj/ready
+
+$(BUILD)/obj/%.o: %.c | $(BUILD_READY)
 	@mkdir -p $(@D)
-	$(CC) $(HV_CPPFLAGS) $(CPPFLAGS) $(HV_CFLAGS) $(CFLAGS) $(PART_CFLAGS) -MMD -MP -c $< -o $@
+	$(CC) $(ALL_CFLAGS) -MMD -MP -c $< -o $@
+	$(call inspect,$<,$(ALL_CFLAGS))
+
+$(BUILD)/obj/%.o: %.cpp | $(BUILD_READY)
+	@mkdir -p $(@D)
+	$(CXX) $(ALL_CXXFLAGS) -MMD -MP -c $< -o $@
+	$(call inspect,$<,$(ALL_CXXFLAGS))
 
 LIBDICT := $(BUILD)/lib/libhvdict.a
 LIBSHIM := $(BUILD)/lib/libheapvise.so
@@ -27,7 +42,7 @@ LIBCONTROL := $(BUILD)/obj/libcontrol.a
 HEAPVISE := $(BUILD)/bin/heapvise
 HEAPVISE_KV := $(BUILD)/bin/heapvise-kv
 
-include $(wildcard dict/build.mk shim/build.mk tools/*/build.mk tests/build.mk)
+include $(wildcard dict/build.mk shim/build.mk tools/*/build.mk tests/build.mk .ci/lint.mk)
 -include $(shell find $(BUILD)/obj -name '*.d' 2>/dev/null)
 
 clean:

@@ -1,0 +1,20 @@
+# `make GROUP-packages` installs what packages.txt lists for GROUP. A target that needs packages
+# depends on that, and builds in a nested `$(MAKE) $(PARALLEL)`, so that nothing compiles too early.
+
+DEPS := $(BUILD)/deps
+export PATH := $(PATH):/usr/sbin:$(abspath $(DEPS))/bin
+
+PACKAGE_GROUPS := $(sort $(shell sed -n 's/^\([a-z][a-z-]*\).*/\1/p' tools/setup/packages.txt))
+PACKAGE_TARGETS := $(PACKAGE_GROUPS:%=%-packages)
+packages = CC='$(CC)' CPPFLAGS='$(subst ','\'',$(CPPFLAGS))' tools/setup/packages.sh $(1) $(DEPS)
+
+test-packages: ALSO := demo
+lint-packages: ALSO := demo test
+
+.PHONY: $(PACKAGE_TARGETS)
+$(PACKAGE_TARGETS): %-packages:
+	@$(call packages,install) build $(ALSO) $*
+
+$(BUILD_READY): tools/setup/packages.txt
+	@$(call packages,check) build
+	@mkdir -p $(@D) && touch $@

@@ -1,0 +1,112 @@
+#!/bin/sh
+# Checks for, or installs, the Debian packages that packages.txt lists for some groups.
+#
+#   packages.sh check|install DEPS_FOLDER GROUP...
+#
+# DEPS_FOLDER/bin receives the programs that are unpacked instead of installed, and must be on PATH.
+# Runs on a minimal Debian system: it needs only the essential packages.
+set -euf
+
+mode=$1
+deps=$2
+shift 2
+groups=" $* "
+list=$(dirname "$0")/packages.txt
+
+has_program() {
+    command -v "$1" >/dev/null 2>&1
+}
+
+# is_present PACKAGE EVIDENCE
+is_present() {
+    # shellcheck disable=SC2086 # CC and CPPFLAGS are lists of words
+    case $2 in
+    bin:cc) has_program ${CC:-cc} && return ;;
+    bin:*) has_program "${2#bin:}" && return ;;
+    header:*)
+        echo "#include <${2#header:}>" | ${CC:-cc} ${CPPFLAGS:-} -E - >/dev/null 2>&1 && return
+        ;;
+    esac
+    [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
+}
+
+as_root() {
+    if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+apt_get() {
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get -q -y --no-install-recommends "$@"
+}
+
+# Package lists may be absent or stale, so a failed command gets one more try with fresh ones.
+with_package_lists() {
+    "$@" 2>/dev/null || { apt_get update && "$@"; }
+}
+
+# unpack PACKAGE PROGRAM
+unpack() {
+    folder=$deps/$1
+    rm -rf "$folder"
+    mkdir -p "$folder" "$deps/bin"
+    (
+        cd "$folder"
+        with_package_lists apt-get -q download "$1"
+        find . -name '*.deb' -exec mv {} package.deb \;
+        dpkg-deb --extract package.deb .
+        libraries=$(dpkg-deb --field package.deb Depends | tr , '\n' | grep -E '^ *z?lib' |
+            paste -s -d ,)
+        if [ -n "$libraries" ]; then with_package_lists apt_get satisfy "$libraries"; fi
+    )
+    for place in usr/bin usr/sbin; do
+        if [ -x "$folder/$place/$2" ]; then ln -sf "../$1/$place/$2" "$deps/bin/$2"; fi
+    done
+}
+
+# Debian's redis-server package is a service and a link: the program itself is in redis-tools.
+link_redis_server() {
+    if ! has_program redis-server && has_program redis-check-rdb; then
+        mkdir -p "$deps/bin"
+        ln -sf "$(command -v redis-check-rdb)" "$deps/bin/redis-server"
+    fi
+}
+
+to_install=
+to_unpack=
+missing=
+while read -r group package evidence method; do
+    case $groups in *" $group "*) ;; *) continue ;; esac
+    case "$missing " in *" $package "*) continue ;; esac
+    if is_present "$package" "$evidence"; then continue; fi
+    missing="$missing $package"
+    if [ "$method" = unpack ]; then
+        to_unpack="$to_unpack $package:${evidence#bin:}"
+    else
+        to_install="$to_install $package"
+    fi
+done <"$list"
+
+if [ -n "$missing" ]; then
+    echo "These Debian packages are missing:$missing" >&2
+    if [ "$mode" = check ]; then
+        echo "Install them, or run \`make $1-packages\` to have that done." >&2
+        exit 1
+    fi
+    if ! has_program apt-get; then
+        echo "This system has no apt-get. Install their equivalents and try again." >&2
+        exit 1
+    fi
+    if [ "$(id -u)" = 0 ]; then
+        echo "Fetching them with apt-get. No service is started or enabled." >&2
+    elif has_program sudo; then
+        echo "Fetching them with sudo apt-get. No service is started or enabled." >&2
+    else
+        echo "Installing them takes root, and there is no sudo. Run this once as root." >&2
+        exit 1
+    fi
+    # shellcheck disable=SC2086 # a list of words
+    if [ -n "$to_install" ]; then with_package_lists apt_get install $to_install; fi
+    for item in $to_unpack; do
+        unpack "${item%:*}" "${item#*:}"
+    done
+fi
+if [ "$mode" = install ]; then link_redis_server; fi
