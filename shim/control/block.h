@@ -1,0 +1,285 @@
+/* The layout of the control block: the one piece of memory that the shim and the tool share.
+ * Settings go in through `store`; everything else is evidence that the shim writes.
+ *
+ * Writers hold `lock`, except for a process writing to its own record. Readers take no lock: an
+ * entry is filled in before the count that covers it is raised. The program under test can scribble
+ * on any of this, so a reader checks every count, index, enum and string against its bounds.
+ *
+ * Times are hv_now() values, and sizes are bytes. The file is sparse: only what is used costs
+ * memory. */
+#ifndef HV_CONTROL_BLOCK_H
+#define HV_CONTROL_BLOCK_H
+
+#include "control/life.h"
+#include "control/settings.h"
+
+#include <stdalign.h>
+
+enum {
+    HV_LAYOUT = 1, /* raise with any change to this file */
+    HV_CACHE_LINE = 64,
+    HV_STACK_MAX = 32,
+    HV_NAME_MAX = 1024,
+    HV_BUILD_ID_MAX = 32,
+    HV_COMMAND_MAX = 8192,
+    HV_PROCESSES_MAX = 256,
+    HV_LANES_MAX = 512,
+    HV_POINTS_MAX = 512,
+    HV_MODULES_MAX = 1024,
+    HV_SITES_MAX = 16384,
+    HV_HOLDINGS_MAX = 32768,
+    HV_FAULTS_MAX = 512,
+    HV_FAULTS_UNFOLDED = 64, /* later faults join an earlier record of the same kind */
+    HV_RESIZES_MAX = 1024,
+    HV_FORKS_MAX = 1024,
+    HV_RULE_LOG_MAX = 256,
+    HV_TABLE_MIN = 64 * 1024, /* a resize is seen when either table is at least this large */
+};
+
+/* An index that refers to nothing. */
+#define HV_NONE UINT32_MAX
+
+/* Settings */
+
+/* A rule in force, or the table= selectors. */
+struct hv_armed_rule {
+    struct hv_rule rule;
+    uint64_t generation; /* when it was set */
+    uint64_t set_at;
+    uint32_t log; /* index in rule_log, or HV_NONE */
+};
+
+/* The run's settings. Each value carries the generation that last set it, so that a process takes
+ * only what is new to it, and keeps what it has set for itself. */
+struct hv_store {
+    struct hv_levels levels;
+    uint64_t stamps[HV_SETTING_COUNT]; /* for fail, the last fail=off */
+    uint32_t rule_count;
+    struct hv_armed_rule rules[HV_RULES_MAX];
+    struct hv_armed_rule table;
+};
+
+/* Extra evidence that a tool can ask for, before it starts the program. */
+struct hv_probes {
+    bool profile;          /* keep `holdings` */
+    bool tidy_exit;        /* at exit, have libc and libstdc++ free what they keep for themselves */
+    struct hv_rule census; /* count each call that these selectors choose in its site's `calls` */
+};
+
+/* Processes */
+
+/* One thread's share of its process's heap. shim/account.c explains the protocol. */
+struct hv_lane {
+    alignas(HV_CACHE_LINE) _Atomic int64_t net; /* bytes allocated less bytes freed; may be < 0 */
+    _Atomic int64_t high;    /* the highest `net` not yet reflected in the process's peak */
+    _Atomic int64_t ceiling; /* how far `net` may rise without the lock, or HV_REVOKED */
+    int64_t floor;           /* how far it may fall before the spare room is handed back */
+    pid_t thread;
+};
+
+#define HV_REVOKED INT64_MIN
+
+_Static_assert(sizeof(struct hv_lane) == HV_CACHE_LINE, "threads never write to a shared line");
+
+/* A point on the timeline. When the points run out, neighbours are merged. */
+struct hv_point {
+    uint64_t time;
+    uint64_t used;
+    uint64_t high; /* the highest used since the previous point */
+    uint64_t pressure, maxmemory, limit, cow;
+    uint32_t guard;
+};
+
+/* Things that went wrong inside a process, for the report's warnings. */
+enum hv_note {
+    HV_NOTE_NO_UNWINDER,
+    HV_NOTE_OWN_MALLOC,
+    HV_NOTE_NO_SYMBOLS,
+    HV_NOTE_PRESSURE_BELOW_HEAP,
+    HV_NOTE_NO_IDLE_CHILD,
+    HV_NOTE_PROFILE_INCOMPLETE,
+    HV_NOTE_COUNT,
+};
+
+/* One program image: exec starts a new record under the same pid. When records run out, those of
+ * ended processes are used again, except the one with the highest peak. Read figures through
+ * hv_process_usage(). */
+struct hv_process {
+    _Atomic uint32_t serial; /* unique in the run; 0 while the record is being filled in */
+    struct hv_life life;     /* holds the pid */
+    pid_t parent;
+    bool forked;
+    char executable[HV_NAME_MAX];
+    _Atomic uint64_t generation; /* the last that `levels` reflects */
+    struct hv_levels levels;
+    _Atomic int64_t base; /* heap that belongs to no lane */
+    _Atomic uint64_t peak;
+    _Atomic uint64_t fault_count;
+    _Atomic uint64_t profile_epoch; /* raised at each new peak; see struct hv_holding */
+    _Atomic uint32_t point_count;
+    _Atomic uint32_t lane_count;
+    struct hv_point points[HV_POINTS_MAX];
+    struct hv_lane lanes[HV_LANES_MAX];
+};
+
+/* Stacks */
+
+struct hv_module {
+    char path[HV_NAME_MAX];
+    uint8_t build_id[HV_BUILD_ID_MAX];
+    uint32_t build_id_size;
+};
+
+/* `offset` is a return address, as an address in the module's ELF file: look up offset - 1.
+ * A frame outside any module has module HV_NONE. */
+struct hv_frame {
+    uint32_t module;
+    uint32_t offset;
+};
+
+/* A distinct call stack, innermost first, with no frame of the shim. */
+struct hv_site {
+    uint64_t id; /* print as 16 hexadecimal digits */
+    uint32_t depth;
+    struct hv_frame frames[HV_STACK_MAX];
+    _Atomic uint64_t calls; /* that the census chose; `call` and `size` describe the first */
+    enum hv_call call;
+    uint64_t size;
+};
+
+/* What one site holds in one process. `at_peak` is brought up to date only when the holding
+ * changes, so read it through hv_holding_at_peak(). */
+struct hv_holding {
+    uint32_t process; /* its serial */
+    uint32_t site;
+    uint64_t bytes, blocks;
+    uint64_t at_peak, epoch;
+};
+
+/* Events */
+
+enum hv_reason {
+    HV_REASON_RULE,
+    HV_REASON_LIMIT
+};
+
+/* `count` failed calls with the same pid, site, call, reason and rule. The other fields describe
+ * the first. A failed fork has call HV_CALL_FORK, reason RULE for fork=fail and LIMIT for strict.
+ */
+struct hv_fault {
+    pid_t pid;
+    uint32_t site; /* or HV_NONE */
+    enum hv_call call;
+    enum hv_reason reason;
+    uint32_t rule;   /* index in rule_log, or HV_NONE */
+    bool table;      /* the call was for a larger hash table */
+    bool cow_caused; /* it would have fitted under the limit but for copy-on-write */
+    uint64_t size, used, cow, limit;
+    uint64_t time, last_time;
+    uint64_t count;
+};
+
+/* A table grew if to_bytes > from_bytes, and shrank if less. */
+struct hv_resize {
+    pid_t pid;
+    uint32_t site;  /* of the new table, or HV_NONE */
+    uint32_t table; /* numbers the process's tables from 1, to keep them apart */
+    uint32_t guard; /* the share in force, or 0 */
+    bool forked;    /* a child was alive */
+    bool violation;
+    _Atomic bool withdrawn; /* later calls showed that it was no resize: skip it */
+    uint64_t from_bytes, to_bytes;
+    uint64_t used; /* just before the new table */
+    uint64_t maxmemory;
+    uint64_t time;
+    _Atomic uint64_t released_at; /* when the old table was freed, or 0 if it never was */
+};
+
+/* A forked child. When records run out, those of ended children are used again. */
+struct hv_fork {
+    _Atomic uint32_t serial; /* unique in the run; 0 while the record is being filled in */
+    struct hv_life life;     /* holds the child's pid, which stays 0 if the fork failed: skip it */
+    pid_t parent;
+    uint32_t parent_serial;
+    bool idle;         /* kept by child=on */
+    _Atomic bool held; /* paused by fork=hold right now */
+    bool was_held;
+    uint64_t heap; /* the parent's, at the fork */
+    struct hv_cow_mode mode;
+    _Atomic uint64_t measured;
+    _Atomic uint64_t cow_peak;
+    uint64_t time;
+    _Atomic uint64_t ended_at; /* when its end was noticed, or 0 */
+};
+
+/* What became of a rule, over all processes. Rules set for one block of a test are not logged. */
+struct hv_rule_log {
+    char text[HV_RULE_TEXT_MAX + 1];
+    _Atomic uint64_t chosen; /* calls that its selectors matched */
+    _Atomic uint64_t fired;  /* calls that it failed or delayed */
+};
+
+/* The block */
+
+/* The same in every release, so that each can tell whose file it has been given. */
+struct hv_signature {
+    char magic[16];
+    char release[32];
+    uint64_t layout;
+    uint64_t size;
+};
+
+/* Written by the tool that owns the run. Without one, the first process fills in `command`. */
+struct hv_run {
+    struct hv_life owner;
+    uint64_t started_at;
+    _Atomic uint64_t ended_at; /* 0 until the tool has seen the program end; set it last */
+    int exit_code;             /* when exit_signal is 0 */
+    int exit_signal;
+    uint32_t command_size;
+    char command[HV_COMMAND_MAX]; /* each argument ends in NUL; cut short if too long */
+};
+
+/* Counts that stay exact when a list is full. */
+struct hv_totals {
+    _Atomic uint64_t faults, faults_dropped;
+    _Atomic uint64_t resizes, resizes_dropped, violations;
+    _Atomic uint64_t tables; /* blocks that were taken for a hash table */
+    _Atomic uint32_t processes, processes_untracked;
+    _Atomic uint32_t forks, forks_dropped;
+    _Atomic uint64_t stacks_dropped;
+    _Atomic uint64_t rules_unlogged;
+};
+
+struct hv_block {
+    struct hv_signature signature;
+    /* Raised by every change of settings or copy-on-write. Each allocator call compares it. */
+    alignas(HV_CACHE_LINE) _Atomic uint64_t generation;
+    alignas(HV_CACHE_LINE) pthread_mutex_t lock;
+    _Atomic uint32_t notes; /* a bit for each enum hv_note */
+    struct hv_totals totals;
+    struct hv_run run;
+    struct hv_probes probes;
+    /* A change is written to the spare store, so a writer that is killed leaves no half. */
+    _Atomic uint32_t current_store;
+    struct hv_store stores[2];
+
+    _Atomic uint32_t rule_log_count, fault_count, resize_count, fork_count;
+    _Atomic uint32_t module_count, site_count, holding_count, process_count;
+    struct hv_rule_log rule_log[HV_RULE_LOG_MAX];
+    struct hv_fault faults[HV_FAULTS_MAX];
+    struct hv_resize resizes[HV_RESIZES_MAX];
+    struct hv_fork forks[HV_FORKS_MAX];
+    struct hv_module modules[HV_MODULES_MAX];
+    _Atomic uint32_t site_slots[2 * HV_SITES_MAX]; /* open addressing by id: index + 1, or 0 */
+    struct hv_site sites[HV_SITES_MAX];            /* in the order first seen */
+    struct hv_holding holdings[HV_HOLDINGS_MAX];
+    struct hv_process processes[HV_PROCESSES_MAX];
+};
+
+/* A count from the block, kept within the list that it covers. */
+static inline uint32_t hv_bounded(uint32_t count, uint32_t most) {
+    return count < most ? count : most;
+}
+
+#endif

@@ -1,0 +1,61 @@
+/* Making, opening and changing a control block.
+ *
+ * To run a program under the shim, a tool:
+ *  1. calls hv_control_create(), hv_control_set_command() and hv_life_begin(&block->run.owner),
+ *     and fills in block->probes if it wants any;
+ *  2. starts the program with the shim in LD_PRELOAD, the file's absolute path in
+ *     HV_ATTACH_VARIABLE, and HV_SETTINGS_VARIABLE unset (a process that does find settings there
+ *     applies them to itself, over the run's);
+ *  3. calls hv_children_sample() while it waits;
+ *  4. fills in the exit status in block->run, then calls hv_life_end(&block->run.owner) and
+ *     hv_children_stop(), reads the evidence, and calls hv_control_close().
+ *
+ * Nothing here uses the heap or keeps a file descriptor. */
+#ifndef HV_CONTROL_CONTROL_H
+#define HV_CONTROL_CONTROL_H
+
+#include "control/block.h"
+
+#define HV_ATTACH_VARIABLE "HEAPVISE_ATTACH"
+
+/* Makes a block that holds `settings`, with a random seed if they name none. `path` is a file to
+ * create with mode 0600, or NULL for memory that only forked children share. A control file whose
+ * run has ended is replaced; one in use, or a file with anything else in it, is left alone.
+ * Returns NULL on failure. */
+struct hv_block *hv_control_create(const char *path, struct hv_change *settings,
+                                   struct hv_error *error);
+
+/* Maps an existing block, or returns NULL: the file is foreign, truncated or of another release. */
+struct hv_block *hv_control_open(const char *path, struct hv_error *error);
+
+void hv_control_close(struct hv_block *block);
+
+/* Whether the file starts like a control block of any release. */
+bool hv_control_recognise(const char *path);
+
+/* Whether the run's owner or any of its processes is alive. */
+bool hv_control_in_use(struct hv_block *block);
+
+void hv_control_set_command(struct hv_block *block, const char *const *arguments);
+
+/* Applies a change to every process of the run, whole or not at all. On return, each one's next
+ * allocator call sees it. Gives up if a stopped process holds the block's lock for 5 seconds. */
+bool hv_control_set(struct hv_block *block, struct hv_change *change, struct hv_error *error);
+
+/* The run's settings. Hold the lock to read more than one value consistently. */
+const struct hv_store *hv_control_store(const struct hv_block *block);
+
+/* The settings that were set after `generation`, as bits for hv_given(). */
+uint32_t hv_store_changes_since(const struct hv_store *store, uint64_t generation);
+
+void hv_control_lock(struct hv_block *block);
+void hv_control_unlock(struct hv_block *block);
+
+/* Starts the rule's clock and gives it a line in the rule log. Hold the lock. */
+void hv_control_arm(struct hv_block *block, const struct hv_rule *rule,
+                    struct hv_armed_rule *armed);
+
+/* A sentence for the report's warnings. */
+const char *hv_note_text(enum hv_note note);
+
+#endif

@@ -1,0 +1,75 @@
+#include "control/life.h"
+
+#include "control/procfs.h"
+
+#include <errno.h>
+#include <linux/futex.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* The futex word that the kernel updates is the first member of a glibc mutex. */
+_Static_assert(offsetof(pthread_mutex_t, __data.__lock) == 0, "the futex word comes first");
+
+static _Atomic unsigned *futex_word(struct hv_life *life) {
+    return (_Atomic unsigned *)&life->mutex;
+}
+
+void hv_shared_mutex_init(pthread_mutex_t *mutex) {
+    pthread_mutexattr_t attributes;
+    (void)pthread_mutexattr_init(&attributes);
+    (void)pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
+    (void)pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
+    (void)pthread_mutex_init(mutex, &attributes);
+    (void)pthread_mutexattr_destroy(&attributes);
+}
+
+void hv_life_init(struct hv_life *life) {
+    life->pid = 0;
+    life->over = false;
+    hv_shared_mutex_init(&life->mutex);
+}
+
+void hv_life_begin(struct hv_life *life) {
+    (void)pthread_mutex_trylock(&life->mutex);
+    life->pid = getpid();
+}
+
+void hv_life_begin_cloned(struct hv_life *life) {
+    static struct robust_list_head head;
+    static struct robust_list only;
+    only.next = &head.list;
+    head = (struct robust_list_head){.list = {&only},
+                                     .futex_offset = (intptr_t)futex_word(life) - (intptr_t)&only};
+    (void)syscall(SYS_set_robust_list, &head, sizeof head);
+    *futex_word(life) = (unsigned)gettid();
+    life->pid = getpid();
+}
+
+void hv_life_end(struct hv_life *life) {
+    life->over = true;
+    (void)pthread_mutex_unlock(&life->mutex);
+}
+
+bool hv_life_alive(struct hv_life *life) {
+    const pid_t pid = life->pid;
+    if (pid <= 0 || life->over) {
+        return false;
+    }
+    const unsigned word = *futex_word(life);
+    if (word != 0 && !(word & FUTEX_OWNER_DIED)) {
+        return true;
+    }
+    /* The mark is also left when only the first thread has ended. /proc then shows a zombie that
+     * still has other threads. */
+    struct hv_task_state state = {0};
+    const bool exists = hv_procfs_state(pid, &state);
+    const bool lives_on = exists && state.zombie && state.threads > 1;
+    if (lives_on || (word == 0 && exists && !state.zombie)) {
+        return true;
+    }
+    if (word != 0) {
+        life->over = true;
+    }
+    return false;
+}

@@ -1,0 +1,22 @@
+/* What /proc says about a process. These use no heap, are not cancellation points, and keep errno,
+ * so they are safe inside malloc. Each returns false when the process is gone or hidden. */
+#ifndef HV_CONTROL_PROCFS_H
+#define HV_CONTROL_PROCFS_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+struct hv_task_state {
+    bool zombie;
+    uint64_t threads;
+    uint64_t anonymous; /* resident bytes that no file backs */
+};
+
+bool hv_procfs_state(pid_t pid, struct hv_task_state *state);
+
+/* The process's Private_Dirty: the pages that it no longer shares. Takes time in proportion to
+ * its resident size. */
+bool hv_procfs_private_dirty(pid_t pid, uint64_t *bytes);
+
+#endif

@@ -1,0 +1,271 @@
+#include "control/settings.h"
+
+#include "control/units.h"
+
+#include <string.h>
+#include <strings.h>
+
+static const char *const fork_modes[HV_FORK_MODE_COUNT] = {"run", "hold", "fail", "strict"};
+
+const char *hv_fork_mode_name(enum hv_fork_mode mode) {
+    return (unsigned)mode < HV_FORK_MODE_COUNT ? fork_modes[mode] : NULL;
+}
+
+static bool is_off(const char *value) {
+    return strcasecmp(value, "off") == 0 || strcmp(value, "0") == 0;
+}
+
+static bool parse_size_or_off(const char *value, uint64_t *bytes, struct hv_error *error) {
+    *bytes = 0;
+    return is_off(value) || hv_parse_size(value, bytes, error);
+}
+
+static bool parse_maxmemory(struct hv_change *change, const char *value, struct hv_error *error) {
+    return parse_size_or_off(value, &change->levels.maxmemory, error);
+}
+
+static bool parse_limit(struct hv_change *change, const char *value, struct hv_error *error) {
+    return parse_size_or_off(value, &change->levels.limit, error);
+}
+
+static bool parse_pressure(struct hv_change *change, const char *value, struct hv_error *error) {
+    struct hv_pressure *pressure = &change->levels.pressure;
+    if (!strchr(value, '%')) {
+        pressure->kind = HV_PRESSURE_BYTES;
+        return parse_size_or_off(value, &pressure->amount, error);
+    }
+    uint32_t share = 0;
+    const bool parsed = hv_parse_share(value, 1000, &share, error);
+    *pressure = (struct hv_pressure){share ? HV_PRESSURE_SHARE : HV_PRESSURE_BYTES, share};
+    return parsed;
+}
+
+static bool too_many_rules(struct hv_error *error) {
+    return hv_fail(error, "too many rules; the limit is %d (fail=off removes them all)",
+                   HV_RULES_MAX);
+}
+
+static bool parse_fail(struct hv_change *change, const char *value, struct hv_error *error) {
+    if (strcasecmp(value, "off") == 0) {
+        change->clears_rules = true;
+        change->rule_count = 0;
+        return true;
+    }
+    if (change->rule_count == HV_RULES_MAX) {
+        return too_many_rules(error);
+    }
+    return hv_rule_parse(value, &change->rules[change->rule_count++], error);
+}
+
+static bool parse_seed(struct hv_change *change, const char *value, struct hv_error *error) {
+    /* JSON libraries hold integers in 64 signed bits, and every report states the seed. */
+    return hv_parse_count(value, &change->levels.seed, error) &&
+           (change->levels.seed <= INT64_MAX ||
+            hv_fail(error, "too large; the most is 9223372036854775807"));
+}
+
+static bool parse_guard(struct hv_change *change, const char *value, struct hv_error *error) {
+    change->levels.guard = 0;
+    return is_off(value) || hv_parse_share(value, 100, &change->levels.guard, error);
+}
+
+static bool parse_table(struct hv_change *change, const char *value, struct hv_error *error) {
+    if (strcasecmp(value, "off") == 0) {
+        change->table = (struct hv_rule){0};
+        return true;
+    }
+    return hv_rule_parse_selectors(value, &change->table, error) &&
+           (!hv_rule_has(&change->table, HV_TERM_TABLE) ||
+            hv_fail(error, "the 'table' selector can't say what a table is"));
+}
+
+static bool parse_fork(struct hv_change *change, const char *value, struct hv_error *error) {
+    struct hv_suggestion suggestion = {.typed = value};
+    for (enum hv_fork_mode mode = 0; mode < HV_FORK_MODE_COUNT; mode++) {
+        if (strcasecmp(value, fork_modes[mode]) == 0) {
+            change->levels.fork = mode;
+            return true;
+        }
+        hv_suggestion_offer(&suggestion, fork_modes[mode]);
+    }
+    return hv_fail(error, "expected run, hold, fail or strict; did you mean '%s'?",
+                   suggestion.nearest);
+}
+
+static bool parse_child(struct hv_change *change, const char *value, struct hv_error *error) {
+    change->levels.child = strcasecmp(value, "on") == 0;
+    return change->levels.child || strcasecmp(value, "off") == 0 ||
+           hv_fail(error, "expected on or off");
+}
+
+static bool parse_cow(struct hv_change *change, const char *value, struct hv_error *error) {
+    struct hv_cow_mode *cow = &change->levels.cow;
+    *cow = (struct hv_cow_mode){.fixed = strcasecmp(value, "measure") != 0};
+    if (cow->fixed && !strchr(value, '%')) {
+        return hv_fail(error, "expected 'measure' or a percentage such as 50%%");
+    }
+    return !cow->fixed || hv_parse_share(value, 100, &cow->share, error);
+}
+
+static bool path_too_long(struct hv_error *error) {
+    return hv_fail(error, "too long; the limit is %d bytes", PATH_MAX - 1);
+}
+
+static bool parse_control(struct hv_change *change, const char *value, struct hv_error *error) {
+    const size_t size = strlen(value) + 1;
+    if (size > sizeof change->control) {
+        return path_too_long(error);
+    }
+    memcpy(change->control, value, size);
+    return true;
+}
+
+#define LEVEL(field) offsetof(struct hv_levels, field), sizeof(((struct hv_levels *)0)->field)
+
+static const struct hv_setting_info settings[HV_SETTING_COUNT] = {
+    [HV_SETTING_MAXMEMORY] = {"maxmemory", "SIZE",
+                              "the soft budget that percentages refer to; nothing fails",
+                              parse_maxmemory, LEVEL(maxmemory)},
+    [HV_SETTING_LIMIT] = {"limit", "SIZE", "the hard cap on used + copy-on-write", parse_limit,
+                          LEVEL(limit)},
+    [HV_SETTING_PRESSURE] = {"pressure", "SIZE|N%", "phantom bytes counted as used", parse_pressure,
+                             LEVEL(pressure)},
+    [HV_SETTING_FAIL] = {"fail", "RULE", "add a fault rule; 'off' removes them all", parse_fail, 0,
+                         0},
+    [HV_SETTING_SEED] = {"seed", "N", "seed for p: schedules; random when absent", parse_seed,
+                         LEVEL(seed)},
+    [HV_SETTING_GUARD] = {"guard", "N%", "check that no table grows to N% of maxmemory",
+                          parse_guard, LEVEL(guard)},
+    [HV_SETTING_TABLE] = {"table", "RULE", "selectors that say which allocations are hash tables",
+                          parse_table, 0, 0},
+    [HV_SETTING_FORK] = {"fork", "run|hold|fail|strict", "what the program's own fork does",
+                         parse_fork, LEVEL(fork)},
+    [HV_SETTING_CHILD] = {"child", "on|off", "keep an idle forked child alive", parse_child,
+                          LEVEL(child)},
+    [HV_SETTING_COW] = {"cow", "measure|N%", "the copy-on-write charged while a child lives",
+                        parse_cow, LEVEL(cow)},
+    [HV_SETTING_CONTROL] = {"control", "FILE", "where the control block lives", parse_control, 0,
+                            0},
+};
+
+const struct hv_setting_info *hv_setting_table(void) {
+    return settings;
+}
+
+bool hv_change_add(struct hv_change *change, const char *name, const char *value,
+                   struct hv_error *error) {
+    struct hv_suggestion suggestion = {.typed = name};
+    for (enum hv_setting setting = 0; setting < HV_SETTING_COUNT; setting++) {
+        const struct hv_setting_info *info = &settings[setting];
+        if (strcmp(name, info->name) != 0) {
+            hv_suggestion_offer(&suggestion, info->name);
+            continue;
+        }
+        if (!value || !*value) {
+            return hv_fail(error, "%s has no value: expected %s=%s", name, name, info->argument);
+        }
+        change->given |= 1U << setting;
+        return info->parse(change, value, error) ||
+               hv_fail_in(error, "%s=%.100s%s", name, value, strlen(value) > 100 ? "..." : "");
+    }
+    return hv_fail(error, "unknown setting '%.60s'; did you mean '%s'?", name, suggestion.nearest);
+}
+
+bool hv_change_add_word(struct hv_change *change, const char *word, struct hv_error *error) {
+    char name[64] = "";
+    const size_t length = strcspn(word, "=");
+    memcpy(name, word, length < sizeof name ? length : sizeof name - 1);
+    return hv_change_add(change, name, word[length] ? &word[length + 1] : NULL, error);
+}
+
+static bool is_space(char c) {
+    return c && strchr(" \t\r\n", c);
+}
+
+/* Copies the word at *cursor without its quoting, and moves the cursor past it. */
+static bool read_word(const char **cursor, char *word, size_t size, struct hv_error *error) {
+    const char *at = *cursor;
+    size_t length = 0;
+    char quote = '\0';
+    for (; *at && (quote || !is_space(*at)); at++) {
+        if (quote ? *at == quote : *at == '\'' || *at == '"') {
+            quote = (char)(quote ? '\0' : *at);
+            continue;
+        }
+        if (*at == '\\' && at[1] && (!quote || (quote == '"' && strchr("\"\\", at[1])))) {
+            at++;
+        }
+        if (length == size - 1) {
+            return path_too_long(error) || hv_fail_in(error, "%.40s...", *cursor);
+        }
+        word[length++] = *at;
+    }
+    if (quote) {
+        return hv_fail(error, "%.100s: the closing %c is missing", *cursor, quote);
+    }
+    word[length] = '\0';
+    *cursor = at;
+    return true;
+}
+
+bool hv_change_add_line(struct hv_change *change, const char *line, struct hv_error *error) {
+    if (strlen(line) > HV_SETTINGS_TEXT_MAX) {
+        return hv_fail(error, "the settings are too long; the limit is %d bytes",
+                       HV_SETTINGS_TEXT_MAX);
+    }
+    while (*line) {
+        char word[sizeof "control=" + PATH_MAX];
+        if (is_space(*line)) {
+            line++;
+        } else if (!read_word(&line, word, sizeof word, error) ||
+                   !hv_change_add_word(change, word, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool hv_change_resolve(struct hv_change *change, uint64_t maxmemory, uint32_t rule_count,
+                       struct hv_error *error) {
+    if (change->rule_count && !change->clears_rules &&
+        rule_count + change->rule_count > HV_RULES_MAX) {
+        return too_many_rules(error) || hv_fail_in(error, "fail");
+    }
+    struct hv_pressure *pressure = &change->levels.pressure;
+    if (pressure->kind != HV_PRESSURE_SHARE) {
+        return true;
+    }
+    if (hv_given(change->given, HV_SETTING_MAXMEMORY)) {
+        maxmemory = change->levels.maxmemory;
+    }
+    if (maxmemory == 0) {
+        return hv_fail(error, "pressure=N%% is a share of maxmemory, which is not set: add "
+                              "maxmemory=SIZE, or give pressure as a size");
+    }
+    *pressure = (struct hv_pressure){HV_PRESSURE_TARGET,
+                                     hv_share_of(maxmemory, (uint32_t)pressure->amount)};
+    return true;
+}
+
+bool hv_change_check_live(const struct hv_change *change, struct hv_error *error) {
+    return !hv_given(change->given, HV_SETTING_CONTROL) ||
+           hv_fail(error, "control can only be set when the program starts");
+}
+
+void hv_levels_merge(struct hv_levels *into, const struct hv_levels *from, uint32_t given) {
+    for (enum hv_setting setting = 0; setting < HV_SETTING_COUNT; setting++) {
+        const struct hv_setting_info *info = &settings[setting];
+        if (hv_given(given, setting)) {
+            memcpy((char *)into + info->offset, (const char *)from + info->offset, info->size);
+        }
+    }
+}
+
+bool hv_pressure_settle(struct hv_pressure *pressure, uint64_t heap) {
+    if (pressure->kind != HV_PRESSURE_TARGET) {
+        return true;
+    }
+    const bool reachable = pressure->amount >= heap;
+    *pressure = (struct hv_pressure){HV_PRESSURE_BYTES, reachable ? pressure->amount - heap : 0};
+    return reachable;
+}

@@ -1,0 +1,105 @@
+/* The run's settings in the control block, and the lock that guards writes to it. */
+#include "control/control.h"
+
+#include "control/units.h"
+
+#include <errno.h>
+#include <string.h>
+#include <time.h>
+
+enum {
+    SET_PATIENCE_SECONDS = 5
+};
+
+/* Every write under the lock leaves the block valid at each step, so a dead holder is no harm. */
+static bool took_lock(struct hv_block *block, int result) {
+    if (result == EOWNERDEAD) {
+        result = pthread_mutex_consistent(&block->lock);
+    }
+    return result == 0;
+}
+
+void hv_control_lock(struct hv_block *block) {
+    (void)took_lock(block, pthread_mutex_lock(&block->lock));
+}
+
+void hv_control_unlock(struct hv_block *block) {
+    (void)pthread_mutex_unlock(&block->lock);
+}
+
+const struct hv_store *hv_control_store(const struct hv_block *block) {
+    return &block->stores[block->current_store % 2];
+}
+
+uint32_t hv_store_changes_since(const struct hv_store *store, uint64_t generation) {
+    uint32_t given = 0;
+    for (enum hv_setting setting = 0; setting < HV_SETTING_COUNT; setting++) {
+        given |= (uint32_t)(store->stamps[setting] > generation) << setting;
+    }
+    return given;
+}
+
+void hv_control_arm(struct hv_block *block, const struct hv_rule *rule,
+                    struct hv_armed_rule *armed) {
+    *armed = (struct hv_armed_rule){.rule = *rule, .set_at = hv_now(), .log = HV_NONE};
+    const uint32_t count = hv_bounded(block->rule_log_count, HV_RULE_LOG_MAX);
+    for (uint32_t i = 0; i < count; i++) {
+        if (strncmp(block->rule_log[i].text, rule->text, sizeof rule->text) == 0) {
+            armed->log = i;
+            return;
+        }
+    }
+    if (count == HV_RULE_LOG_MAX) {
+        block->totals.rules_unlogged++;
+        return;
+    }
+    memcpy(block->rule_log[count].text, rule->text, sizeof rule->text);
+    armed->log = count;
+    block->rule_log_count = count + 1;
+}
+
+static void apply(struct hv_block *block, struct hv_store *store, const struct hv_change *change,
+                  uint64_t generation) {
+    hv_levels_merge(&store->levels, &change->levels, change->given);
+    for (enum hv_setting setting = 0; setting < HV_SETTING_COUNT; setting++) {
+        if (setting == HV_SETTING_FAIL ? change->clears_rules : hv_given(change->given, setting)) {
+            store->stamps[setting] = generation;
+        }
+    }
+    if (change->clears_rules) {
+        store->rule_count = 0;
+    }
+    for (uint32_t i = 0; i < change->rule_count; i++) {
+        struct hv_armed_rule *armed = &store->rules[store->rule_count++];
+        hv_control_arm(block, &change->rules[i], armed);
+        armed->generation = generation;
+    }
+    if (hv_given(change->given, HV_SETTING_TABLE)) {
+        store->table = (struct hv_armed_rule){change->table, generation, hv_now(), HV_NONE};
+    }
+}
+
+bool hv_control_set(struct hv_block *block, struct hv_change *change, struct hv_error *error) {
+    if (!hv_change_check_live(change, error)) {
+        return false;
+    }
+    struct timespec deadline = {0};
+    (void)clock_gettime(CLOCK_MONOTONIC, &deadline);
+    deadline.tv_sec += SET_PATIENCE_SECONDS;
+    if (!took_lock(block, pthread_mutex_clocklock(&block->lock, CLOCK_MONOTONIC, &deadline))) {
+        return hv_fail(error, "the control block stayed locked for %d s; is the program stopped?",
+                       SET_PATIENCE_SECONDS);
+    }
+    const uint32_t spare = (block->current_store + 1) % 2;
+    struct hv_store *store = &block->stores[spare];
+    *store = *hv_control_store(block);
+    store->rule_count = hv_bounded(store->rule_count, HV_RULES_MAX);
+    const bool valid = hv_change_resolve(change, store->levels.maxmemory, store->rule_count, error);
+    if (valid) {
+        /* Raised first: a process that sees it waits for the lock, and then finds the change. */
+        apply(block, store, change, ++block->generation);
+        block->current_store = spare;
+    }
+    hv_control_unlock(block);
+    return valid;
+}

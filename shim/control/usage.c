@@ -1,0 +1,65 @@
+#include "control/usage.h"
+
+#include "control/children.h"
+#include "control/control.h"
+
+uint64_t hv_process_heap(const struct hv_process *process) {
+    uint64_t heap = (uint64_t)process->base;
+    for (uint32_t i = 0; i < hv_bounded(process->lane_count, HV_LANES_MAX); i++) {
+        heap += (uint64_t)atomic_load_explicit(&process->lanes[i].net, memory_order_relaxed);
+    }
+    /* Below zero only if the program frees blocks that it got behind the shim's back. */
+    return (int64_t)heap < 0 ? 0 : heap;
+}
+
+uint64_t hv_process_peak(const struct hv_process *process) {
+    int64_t excursion = 0;
+    for (uint32_t i = 0; i < hv_bounded(process->lane_count, HV_LANES_MAX); i++) {
+        const struct hv_lane *lane = &process->lanes[i];
+        const int64_t above = (int64_t)((uint64_t)lane->high - (uint64_t)lane->net);
+        if (lane->ceiling != HV_REVOKED && above > excursion) {
+            excursion = above;
+        }
+    }
+    const uint64_t recent =
+        hv_process_heap(process) + (uint64_t)excursion + process->levels.pressure.amount;
+    const uint64_t peak = process->peak;
+    return recent > peak ? recent : peak;
+}
+
+struct hv_usage hv_process_usage(struct hv_block *block, struct hv_process *process) {
+    struct hv_usage usage = {
+        .heap = hv_process_heap(process),
+        .peak = hv_process_peak(process),
+        .levels = process->levels,
+    };
+    if (hv_life_alive(&process->life)) {
+        const struct hv_store *store = hv_control_store(block);
+        hv_levels_merge(&usage.levels, &store->levels,
+                        hv_store_changes_since(store, process->generation));
+        (void)hv_pressure_settle(&usage.levels.pressure, usage.heap);
+        usage.cow = hv_children_cow(block, process);
+    }
+    usage.pressure = usage.levels.pressure.amount;
+    usage.used = usage.heap + usage.pressure;
+    if (usage.used > usage.peak) {
+        usage.peak = usage.used;
+    }
+    return usage;
+}
+
+struct hv_process *hv_process_with_highest_peak(struct hv_block *block) {
+    struct hv_process *best = NULL;
+    uint64_t best_peak = 0;
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        struct hv_process *process = &block->processes[i];
+        const uint64_t peak = process->serial ? hv_process_usage(block, process).peak : 0;
+        /* On a tie, a wrapper that called exec gives way to the program that it became. */
+        const bool succeeds = best && peak == best_peak && best->life.pid == process->life.pid;
+        if (process->serial && (!best || peak > best_peak || succeeds)) {
+            best = process;
+            best_peak = peak;
+        }
+    }
+    return best;
+}
