@@ -101,11 +101,17 @@ typedef struct hvdict_owner {
 
 /* When to resize. Start from hvdict_default_policy(). All figures must be finite. */
 typedef struct hvdict_policy {
-    double grow_load;   /* 1: an insert at this load or above grows the table. Above 0. */
-    double grow_factor; /* 2: ...to the first power of two >= this x entries. Above 1. */
-    double shrink_load; /* 0.1: shrink below this load. 0 is never; at most grow_load / 4. */
-    double child_load;  /* 5: stands in for grow_load while a child is alive. >= grow_load. */
-    double max_load;    /* 0 (off): past this load, grow despite the guard. Not negative. */
+    /* 1: an insert at this load or above grows the table. Above 0. */
+    double grow_load;
+    /* 2: it grows to the first power of two >= grow_factor x entries / grow_load. Above 1. */
+    double grow_factor;
+    /* 0.1: shrink below this load. 0 is never; at most grow_load / (2 x grow_factor), so that a
+     * table that has just grown is not due to shrink. */
+    double shrink_load;
+    /* 5: stands in for grow_load while a child is alive. At least grow_load. */
+    double child_load;
+    /* 0 (off): an insert that takes the load past this grows despite the guard. Not negative. */
+    double max_load;
     /* 90: refuse growth when used + new table >= this share of maxmemory. 0 is off; at most 100. */
     unsigned guard_percent;
 } hvdict_policy;
@@ -299,8 +305,8 @@ typedef struct hvdict_histogram {
     size_t longest;
 } hvdict_histogram;
 
-/* Walks all of tables[table]. All zeros for a table that does not exist. */
-hvdict_histogram hvdict_get_histogram(const hvdict *dict, unsigned table);
+/* Walks all of tables[table_index]. All zeros for a table that does not exist. */
+hvdict_histogram hvdict_get_histogram(const hvdict *dict, unsigned table_index);
 
 /* SipHash-1-3, the ready-made hash, for types that hash only part of a key or a folded form. */
 uint64_t hvdict_hash_bytes(const uint8_t seed[HVDICT_SEED_BYTES], const void *data, size_t length);
