@@ -1,0 +1,50 @@
+/* command.h: runs one request. command.c holds the table of commands. */
+#ifndef KV_COMMAND_H
+#define KV_COMMAND_H
+
+#include "reply.h"
+#include "server.h"
+
+struct call {
+    struct server *server;
+    struct reply *reply;
+    const struct slice *argv; /* argv[0] is the command's name */
+    size_t argc;              /* at least 1 */
+    bool hang_up;             /* set by the command: close the connection after this reply */
+};
+
+void command_run(struct call *call);
+
+/* The commands, for the table. Each may rely on the number of arguments stated there. */
+
+/* command_keys.c */
+void command_set(struct call *call);
+void command_get(struct call *call);
+void command_del(struct call *call);
+void command_exists(struct call *call);
+void command_expire(struct call *call);
+void command_ttl(struct call *call);
+void command_dbsize(struct call *call);
+void command_flushall(struct call *call);
+void command_scan(struct call *call);
+void command_randomkey(struct call *call);
+void command_debug_populate(struct call *call);
+
+/* command_server.c */
+void command_ping(struct call *call);
+void command_echo(struct call *call);
+void command_quit(struct call *call);
+void command_config_get(struct call *call);
+void command_config_set(struct call *call);
+void command_bgsave(struct call *call);
+void command_shutdown(struct call *call);
+
+/* command_info.c */
+void command_info(struct call *call);
+void command_debug_htstats(struct call *call);
+
+/* Redis's wording, which clients match on. */
+#define ERROR_SYNTAX "ERR syntax error"
+#define ERROR_INTEGER "ERR value is not an integer or out of range"
+
+#endif

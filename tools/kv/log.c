@@ -1,0 +1,14 @@
+#include "log.h"
+
+#include <limits.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+void log_line(const char *format, ...) {
+    char text[PATH_MAX + 512];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    (void)fprintf(stderr, "heapvise-kv: %s\n", text);
+}
