@@ -115,6 +115,7 @@ struct hv_process {
     _Atomic int64_t base; /* heap that belongs to no lane */
     _Atomic uint64_t peak;
     _Atomic uint64_t fault_count;
+    _Atomic uint32_t releases;      /* times it has set fork=run for itself */
     _Atomic uint64_t profile_epoch; /* raised at each new peak; see struct hv_holding */
     _Atomic uint32_t point_count;
     _Atomic uint32_t lane_count;
@@ -204,7 +205,8 @@ struct hv_fork {
     bool idle;         /* kept by child=on */
     _Atomic bool held; /* paused by fork=hold right now */
     bool was_held;
-    uint64_t heap; /* the parent's, at the fork */
+    _Atomic bool dismissed; /* asks an idle child to end */
+    uint64_t heap;          /* the parent's, at the fork */
     struct hv_cow_mode mode;
     _Atomic uint64_t measured;
     _Atomic uint64_t cow_peak;
@@ -236,6 +238,7 @@ struct hv_run {
     _Atomic uint64_t ended_at; /* 0 until the tool has seen the program end; set it last */
     int exit_code;             /* when exit_signal is 0 */
     int exit_signal;
+    uint64_t origin; /* a hash of the HEAPVISE text that began the run, if one did */
     uint32_t command_size;
     char command[HV_COMMAND_MAX]; /* each argument ends in NUL; cut short if too long */
 };
@@ -256,7 +259,8 @@ struct hv_block {
     /* Raised by every change of settings or copy-on-write. Each allocator call compares it. */
     alignas(HV_CACHE_LINE) _Atomic uint64_t generation;
     alignas(HV_CACHE_LINE) pthread_mutex_t lock;
-    _Atomic uint32_t notes; /* a bit for each enum hv_note */
+    _Atomic uint32_t notes;    /* a bit for each enum hv_note */
+    _Atomic uint32_t releases; /* times the run was set to fork=run */
     struct hv_totals totals;
     struct hv_run run;
     struct hv_probes probes;

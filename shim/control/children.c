@@ -45,7 +45,7 @@ static struct hv_process *find_parent(struct hv_block *block, const struct hv_fo
     return NULL;
 }
 
-static bool parent_alive(struct hv_block *block, const struct hv_fork *fork) {
+bool hv_fork_parent_alive(struct hv_block *block, const struct hv_fork *fork) {
     struct hv_process *parent = find_parent(block, fork);
     return parent && hv_life_alive(&parent->life);
 }
@@ -54,9 +54,9 @@ void hv_fork_sample(struct hv_block *block, struct hv_fork *fork) {
     uint64_t bytes = 0;
     /* Once the parent has gone, every page is the child's own, though none was copied. After an
      * exec the figure is another program's. So both are checked once the reading is in hand. */
-    if (fork->mode.fixed || !hv_fork_alive(fork) || !parent_alive(block, fork) ||
+    if (fork->mode.fixed || !hv_fork_alive(fork) || !hv_fork_parent_alive(block, fork) ||
         !hv_procfs_private_dirty(fork->life.pid, &bytes) || !hv_fork_alive(fork) ||
-        !parent_alive(block, fork)) {
+        !hv_fork_parent_alive(block, fork)) {
         return;
     }
     if (atomic_exchange(&fork->measured, bytes) != bytes) {
@@ -87,7 +87,7 @@ void hv_children_stop(struct hv_block *block) {
         struct hv_fork *fork = &block->forks[i];
         const pid_t pid = fork->life.pid;
         if (pid <= 1 || !hv_fork_alive(fork) ||
-            !(fork->held || (fork->idle && !parent_alive(block, fork)))) {
+            !(fork->held || (fork->idle && !hv_fork_parent_alive(block, fork)))) {
             continue;
         }
         (void)kill(pid, SIGKILL);
@@ -96,6 +96,7 @@ void hv_children_stop(struct hv_block *block) {
             (void)nanosleep(&(struct timespec){.tv_nsec = HV_MILLISECOND}, NULL);
         }
         (void)hv_fork_alive(fork);
+        block->generation++;
     }
 }
 

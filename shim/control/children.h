@@ -7,6 +7,8 @@
 /* Whether the child is alive. Stamps `ended_at` on first finding that it is not. */
 bool hv_fork_alive(struct hv_fork *fork);
 
+bool hv_fork_parent_alive(struct hv_block *block, const struct hv_fork *fork);
+
 /* The copy-on-write to charge for this child while it lives. */
 uint64_t hv_fork_cow(const struct hv_fork *fork);
 

@@ -4,7 +4,8 @@
 
 #include <errno.h>
 #include <linux/futex.h>
-#include <string.h>
+#include <signal.h>
+#include <stddef.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -68,8 +69,10 @@ bool hv_life_alive(struct hv_life *life) {
     if (lives_on || (word == 0 && exists && !state.zombie)) {
         return true;
     }
-    if (word != 0) {
+    const int saved_errno = errno;
+    if (word != 0 || exists || (kill(pid, 0) != 0 && errno == ESRCH)) {
         life->over = true;
     }
+    errno = saved_errno;
     return false;
 }

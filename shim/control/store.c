@@ -99,6 +99,9 @@ bool hv_control_set(struct hv_block *block, struct hv_change *change, struct hv_
         /* Raised first: a process that sees it waits for the lock, and then finds the change. */
         apply(block, store, change, ++block->generation);
         block->current_store = spare;
+        if (hv_given(change->given, HV_SETTING_FORK) && change->levels.fork == HV_FORK_RUN) {
+            block->releases++;
+        }
     }
     hv_control_unlock(block);
     return valid;

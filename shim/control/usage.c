@@ -12,7 +12,7 @@ uint64_t hv_process_heap(const struct hv_process *process) {
     return (int64_t)heap < 0 ? 0 : heap;
 }
 
-uint64_t hv_process_peak(const struct hv_process *process) {
+uint64_t hv_process_recent_high(const struct hv_process *process) {
     int64_t excursion = 0;
     for (uint32_t i = 0; i < hv_bounded(process->lane_count, HV_LANES_MAX); i++) {
         const struct hv_lane *lane = &process->lanes[i];
@@ -21,16 +21,15 @@ uint64_t hv_process_peak(const struct hv_process *process) {
             excursion = above;
         }
     }
-    const uint64_t recent =
-        hv_process_heap(process) + (uint64_t)excursion + process->levels.pressure.amount;
-    const uint64_t peak = process->peak;
-    return recent > peak ? recent : peak;
+    return hv_process_heap(process) + (uint64_t)excursion + process->levels.pressure.amount;
 }
 
 struct hv_usage hv_process_usage(struct hv_block *block, struct hv_process *process) {
+    const uint64_t recent = hv_process_recent_high(process);
+    const uint64_t peak = process->peak;
     struct hv_usage usage = {
         .heap = hv_process_heap(process),
-        .peak = hv_process_peak(process),
+        .peak = recent > peak ? recent : peak,
         .levels = process->levels,
     };
     if (hv_life_alive(&process->life)) {

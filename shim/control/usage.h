@@ -21,8 +21,8 @@ struct hv_process *hv_process_with_highest_peak(struct hv_block *block);
 
 uint64_t hv_process_heap(const struct hv_process *process);
 
-/* The highest used so far, counting what its threads have yet to hand in. */
-uint64_t hv_process_peak(const struct hv_process *process);
+/* The highest used that its threads have yet to hand in to `peak`. */
+uint64_t hv_process_recent_high(const struct hv_process *process);
 
 /* What the site held when its process's heap was largest. */
 static inline uint64_t hv_holding_at_peak(const struct hv_holding *holding,
