@@ -61,15 +61,19 @@ static bool policy_is_valid(const hvdict_policy *policy) {
 static bool config_is_valid(const hvdict_config *config) {
     const hvdict_type *type = &config->type;
     const hvdict_allocator *allocator = &config->allocator;
-    if (type->equal && !type->hash)
+    if (type->equal && !type->hash) {
         return false;
-    if ((type->copy_key || type->destroy_key) && !type->key_by_pointer)
+    }
+    if ((type->copy_key || type->destroy_key) && !type->key_by_pointer) {
         return false;
+    }
     if (!allocator->allocate != !allocator->allocate_zeroed ||
-        !allocator->allocate != !allocator->release)
+        !allocator->allocate != !allocator->release) {
         return false;
-    if (config->owner.maxmemory && !config->owner.used)
+    }
+    if (config->owner.maxmemory && !config->owner.used) {
         return false;
+    }
     return !config->policy || policy_is_valid(config->policy);
 }
 
@@ -86,10 +90,12 @@ hvdict_status hvdict_create(const hvdict_config *config, hvdict **dict) {
     static const hvdict_allocator libc = {libc_allocate, libc_allocate_zeroed, libc_release, NULL};
 
     *dict = NULL;
-    if (!config)
+    if (!config) {
         config = &defaults;
-    if (!config_is_valid(config))
+    }
+    if (!config_is_valid(config)) {
         return HVDICT_INVALID;
+    }
 
     hvdict fresh = {
         .type = config->type,
@@ -97,17 +103,19 @@ hvdict_status hvdict_create(const hvdict_config *config, hvdict **dict) {
         .owner = config->owner,
         .policy = config->policy ? *config->policy : hvdict_default_policy(),
     };
-    if (config->seed)
+    if (config->seed) {
         memcpy(fresh.seed, config->seed, sizeof fresh.seed);
-    else if (!draw_seed(fresh.seed))
+    } else if (!draw_seed(fresh.seed)) {
         return HVDICT_NO_ENTROPY;
+    }
     /* Clients can watch the sampler, so it gets a one-way function of the seed, and one that is not
      * the hash of any key. */
     fresh.random_state = siphash(fresh.seed, NULL, 0, 2, 4);
 
     *dict = fresh.allocator.allocate(fresh.allocator.context, sizeof fresh);
-    if (!*dict)
+    if (!*dict) {
         return HVDICT_NO_MEMORY;
+    }
     **dict = fresh;
     return HVDICT_OK;
 }
@@ -138,8 +146,9 @@ void hvdict_clear(hvdict *dict) {
 }
 
 void hvdict_destroy(hvdict *dict) {
-    if (!dict)
+    if (!dict) {
         return;
+    }
     hvdict_clear(dict);
     dict->allocator.release(dict->allocator.context, dict, sizeof *dict);
 }
@@ -149,8 +158,9 @@ hvdict_policy hvdict_get_policy(const hvdict *dict) {
 }
 
 hvdict_status hvdict_set_policy(hvdict *dict, const hvdict_policy *policy) {
-    if (!policy_is_valid(policy))
+    if (!policy_is_valid(policy)) {
         return HVDICT_INVALID;
+    }
     dict->policy = *policy;
     hvdict_update_thresholds(dict);
     return HVDICT_OK;
@@ -162,8 +172,9 @@ size_t hvdict_count(const hvdict *dict) {
 
 hvdict_stats hvdict_get_stats(const hvdict *dict) {
     hvdict_stats stats = dict->counters;
-    for (unsigned i = 0; i < 2; i++)
+    for (unsigned i = 0; i < 2; i++) {
         stats.tables[i] = (hvdict_table_stats){dict->tables[i].size, dict->tables[i].entries};
+    }
     stats.size = dict->tables[newest(dict)].size;
     stats.rehash_index = dict->rehash_index;
     return stats;
@@ -171,16 +182,19 @@ hvdict_stats hvdict_get_stats(const hvdict *dict) {
 
 hvdict_histogram hvdict_get_histogram(const hvdict *dict, unsigned table_index) {
     hvdict_histogram histogram = {0};
-    if (table_index > 1)
+    if (table_index > 1) {
         return histogram;
+    }
     const table *measured = &dict->tables[table_index];
     for (size_t bucket = 0; bucket < measured->size; bucket++) {
         size_t length = 0;
-        for (chain_link link = measured->buckets[bucket]; link; link = link_entry(link)->next)
+        for (chain_link link = measured->buckets[bucket]; link; link = link_entry(link)->next) {
             length++;
+        }
         histogram.chains[length < HVDICT_HISTOGRAM_BINS ? length : HVDICT_HISTOGRAM_BINS - 1]++;
-        if (length > histogram.longest)
+        if (length > histogram.longest) {
             histogram.longest = length;
+        }
     }
     return histogram;
 }

@@ -21,8 +21,9 @@ static inline size_t entry_bytes(bool key_by_pointer, size_t length) {
 hvdict_key hvdict_entry_key(const hvdict_entry *entry) {
     const size_t skip = length_words(entry->short_length);
     const size_t length = skip ? entry->tail[0].length : (size_t)entry->short_length;
-    if (entry->key_by_pointer)
+    if (entry->key_by_pointer) {
         return (hvdict_key){entry->tail[skip].pointer, length};
+    }
     return (hvdict_key){entry->tail + skip, length};
 }
 
@@ -34,25 +35,28 @@ static bool store_key(const hvdict_type *type, hvdict_entry *entry, hvdict_key k
     const size_t skip = length_words(key.length);
     entry->key_by_pointer = type->key_by_pointer;
     entry->short_length = (skip ? LONG_KEY : key.length) & LONG_KEY;
-    if (skip)
+    if (skip) {
         entry->tail[0].length = key.length;
+    }
 
     if (type->copy_key) {
         entry->tail[skip].pointer = type->copy_key(type->context, key.data, key.length);
         return entry->tail[skip].pointer != NULL;
     }
     /* Copying the pointer's bytes sheds its const: the key is the dict's from now on. */
-    if (type->key_by_pointer)
+    if (type->key_by_pointer) {
         memcpy(entry->tail + skip, &key.data, sizeof key.data);
-    else if (key.length > 0)
+    } else if (key.length > 0) {
         memcpy(entry->tail + skip, key.data, key.length);
+    }
     return true;
 }
 
 static void destroy_key(const hvdict_type *type, hvdict_entry *entry) {
-    if (type->destroy_key)
+    if (type->destroy_key) {
         type->destroy_key(type->context, entry->tail[length_words(entry->short_length)].pointer,
                           hvdict_entry_key(entry).length);
+    }
 }
 
 static bool copy_value(const hvdict_type *type, hvdict_value value, hvdict_value *copy) {
@@ -61,23 +65,26 @@ static bool copy_value(const hvdict_type *type, hvdict_value value, hvdict_value
 }
 
 static void destroy_value(const hvdict_type *type, hvdict_value value) {
-    if (type->destroy_value)
+    if (type->destroy_value) {
         type->destroy_value(type->context, value);
+    }
 }
 
 hvdict_status hvdict_set_value(hvdict *dict, hvdict_entry *entry, hvdict_value value) {
     const hvdict_value old = entry->value;
     hvdict_value copy;
-    if (!copy_value(&dict->type, value, &copy))
+    if (!copy_value(&dict->type, value, &copy)) {
         return HVDICT_NO_MEMORY;
+    }
     entry->value = copy;
     destroy_value(&dict->type, old);
     return HVDICT_OK;
 }
 
 void hvdict_free_unlinked(hvdict *dict, hvdict_entry *entry) {
-    if (!entry)
+    if (!entry) {
         return;
+    }
     const size_t bytes = entry_bytes(entry->key_by_pointer, hvdict_entry_key(entry).length);
     destroy_key(&dict->type, entry);
     destroy_value(&dict->type, entry->value);
@@ -91,17 +98,20 @@ ALWAYS_INLINE uint64_t begin_lookup(const hvdict *dict, hvdict_key key) {
     const hvdict_type *type = &dict->type;
     const uint64_t hash = type->hash ? type->hash(type->context, key.data, key.length)
                                      : siphash13(dict->seed, key.data, key.length);
-    if (dict->tables[0].size != 0)
+    if (dict->tables[0].size != 0) {
         __builtin_prefetch(table_bucket(&dict->tables[0], hash));
-    if (is_rehashing(dict))
+    }
+    if (is_rehashing(dict)) {
         __builtin_prefetch(table_bucket(&dict->tables[1], hash));
+    }
     return hash & HASH_MASK;
 }
 
 static inline bool has_key(const hvdict_type *type, const hvdict_entry *entry, hvdict_key key) {
     const hvdict_key own = hvdict_entry_key(entry);
-    if (type->equal)
+    if (type->equal) {
         return type->equal(type->context, own.data, own.length, key.data, key.length);
+    }
     return own.length == key.length &&
            (key.length == 0 || memcmp(own.data, key.data, key.length) == 0);
 }
@@ -119,8 +129,9 @@ ALWAYS_INLINE position locate(const hvdict *dict, uint64_t hash, hvdict_key key)
         chain_link *link = table_bucket(&dict->tables[i], hash);
         while (link_may_hold(*link, bits)) {
             hvdict_entry *entry = link_entry(*link);
-            if (entry->hash == hash && has_key(&dict->type, entry, key))
+            if (entry->hash == hash && has_key(&dict->type, entry, key)) {
                 return (position){link, i};
+            }
             link = &entry->next;
         }
     }
@@ -160,11 +171,13 @@ size_t hvdict_find_many(hvdict *dict, const hvdict_key *keys, size_t count,
     for (size_t first = 0; first < count; first += FIND_BATCH) {
         const size_t batch = count - first < FIND_BATCH ? count - first : FIND_BATCH;
         uint64_t hashes[FIND_BATCH];
-        for (size_t i = 0; i < batch; i++)
+        for (size_t i = 0; i < batch; i++) {
             hashes[i] = begin_lookup(dict, keys[first + i]);
+        }
         hvdict_rehash(dict, batch);
-        for (size_t i = 0; i < batch; i++)
+        for (size_t i = 0; i < batch; i++) {
             prefetch_chain_heads(dict, hashes[i]);
+        }
         for (size_t i = 0; i < batch; i++) {
             entries[first + i] = lookup(dict, hashes[i], keys[first + i]);
             present += entries[first + i] != NULL;
@@ -181,17 +194,22 @@ static hvdict_entry *insert(hvdict *dict, uint64_t hash, hvdict_key key, hvdict_
     const hvdict_type *type = &dict->type;
     const size_t bytes = entry_bytes(type->key_by_pointer, key.length);
     hvdict_entry *entry = dict->allocator.allocate(dict->allocator.context, bytes);
-    if (!entry)
+    if (!entry) {
         return NULL;
-    if ((uintptr_t)entry > ADDRESS_MASK)
+    }
+    if ((uintptr_t)entry > ADDRESS_MASK) {
         goto release_entry;
+    }
     entry->hash = hash & HASH_MASK;
-    if (!store_key(type, entry, key))
+    if (!store_key(type, entry, key)) {
         goto release_entry;
-    if (!copy_value(type, value, &entry->value))
+    }
+    if (!copy_value(type, value, &entry->value)) {
         goto release_key;
-    if (entry_count(dict) >= dict->full_at && !hvdict_make_room(dict))
+    }
+    if (entry_count(dict) >= dict->full_at && !hvdict_make_room(dict)) {
         goto release_value;
+    }
 
     table_push(&dict->tables[newest(dict)], entry);
     dict->changes++;
@@ -199,11 +217,13 @@ static hvdict_entry *insert(hvdict *dict, uint64_t hash, hvdict_key key, hvdict_
 
     /* Only copies are destroyed: the originals are still the caller's. */
 release_value:
-    if (type->copy_value)
+    if (type->copy_value) {
         destroy_value(type, entry->value);
+    }
 release_key:
-    if (type->copy_key)
+    if (type->copy_key) {
         destroy_key(type, entry);
+    }
 release_entry:
     dict->allocator.release(dict->allocator.context, entry, bytes);
     return NULL;
@@ -215,8 +235,9 @@ hvdict_status hvdict_add_or_find(hvdict *dict, const void *key, size_t length, h
     const uint64_t hash = begin_lookup(dict, wanted);
     migrate_step(dict);
     *entry = lookup(dict, hash, wanted);
-    if (*entry)
+    if (*entry) {
         return HVDICT_EXISTS;
+    }
     *entry = insert(dict, hash, wanted, value);
     return *entry ? HVDICT_OK : HVDICT_NO_MEMORY;
 }
@@ -229,8 +250,9 @@ hvdict_status hvdict_add(hvdict *dict, const void *key, size_t length, hvdict_va
 hvdict_status hvdict_replace(hvdict *dict, const void *key, size_t length, hvdict_value value) {
     hvdict_entry *entry;
     const hvdict_status status = hvdict_add_or_find(dict, key, length, value, &entry);
-    if (status != HVDICT_EXISTS)
+    if (status != HVDICT_EXISTS) {
         return status;
+    }
     return hvdict_set_value(dict, entry, value) == HVDICT_OK ? HVDICT_REPLACED : HVDICT_NO_MEMORY;
 }
 
@@ -242,20 +264,23 @@ static void refilter(chain_link *bucket, const chain_link *changed) {
     chain_link *path[REFILTER_DEPTH];
     size_t depth = 0;
     for (chain_link *link = bucket; link != changed; link = &link_entry(*link)->next) {
-        if (depth == REFILTER_DEPTH)
+        if (depth == REFILTER_DEPTH) {
             return;
+        }
         path[depth++] = link;
     }
-    while (depth-- > 0)
+    while (depth-- > 0) {
         *path[depth] = link_to(link_entry(*path[depth]));
+    }
 }
 
 static hvdict_entry *detach(hvdict *dict, hvdict_key key) {
     const uint64_t hash = begin_lookup(dict, key);
     migrate_step(dict);
     const position found = locate(dict, hash, key);
-    if (!found.link)
+    if (!found.link) {
         return NULL;
+    }
 
     table *from = &dict->tables[found.table_index];
     hvdict_entry *entry = link_entry(*found.link);
@@ -264,23 +289,26 @@ static hvdict_entry *detach(hvdict *dict, hvdict_key key) {
     from->entries--;
     dict->changes++;
     for (hvdict_iterator *iterator = dict->iterators; iterator; iterator = iterator->sibling) {
-        if (iterator->upcoming == entry)
+        if (iterator->upcoming == entry) {
             iterator->upcoming = link_entry(entry->next);
+        }
     }
     return entry;
 }
 
 hvdict_entry *hvdict_unlink(hvdict *dict, const void *key, size_t length) {
     hvdict_entry *entry = detach(dict, (hvdict_key){key, length});
-    if (entry)
+    if (entry) {
         hvdict_give_back_room(dict);
+    }
     return entry;
 }
 
 bool hvdict_delete(hvdict *dict, const void *key, size_t length) {
     hvdict_entry *entry = detach(dict, (hvdict_key){key, length});
-    if (!entry)
+    if (!entry) {
         return false;
+    }
     hvdict_free_unlinked(dict, entry); /* first, since a shrink may need the memory */
     hvdict_give_back_room(dict);
     return true;

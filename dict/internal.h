@@ -81,7 +81,7 @@ struct hvdict {
 };
 
 static inline hvdict_entry *link_entry(chain_link link) {
-    return (hvdict_entry *)(uintptr_t)(link & ADDRESS_MASK); // NOLINT(performance-no-int-to-ptr)
+    return (hvdict_entry *)(uintptr_t)(link & ADDRESS_MASK);
 }
 
 /* Two of the filter's bits. The multiplication draws them from the whole hash, since the entries of
@@ -132,8 +132,9 @@ static inline size_t entry_count(const hvdict *dict) {
 
 /* The migration that every operation owes. */
 static inline void migrate_step(hvdict *dict) {
-    if (is_rehashing(dict))
+    if (is_rehashing(dict)) {
         hvdict_rehash(dict, 1);
+    }
 }
 
 /* A number below `bound`, by SplitMix64 and a widening multiplication; all 64 bits count. */

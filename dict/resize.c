@@ -15,8 +15,9 @@ enum {
 
 /* Saturates at MAX_TABLE_SIZE, which is more than any count reaches or any allocator grants. */
 static size_t round_up(double amount) {
-    if (amount >= (double)MAX_TABLE_SIZE)
+    if (amount >= (double)MAX_TABLE_SIZE) {
         return MAX_TABLE_SIZE;
+    }
     const int64_t whole = (int64_t)amount;
     return (size_t)whole + ((double)whole < amount);
 }
@@ -29,8 +30,9 @@ static size_t entries_at(const table *measured, double load) {
 /* The smallest table that holds `entries` at no more than grow_load. */
 static size_t size_for(const hvdict *dict, double entries) {
     const size_t buckets = round_up(entries / dict->policy.grow_load);
-    if (buckets <= MIN_TABLE_SIZE)
+    if (buckets <= MIN_TABLE_SIZE) {
         return MIN_TABLE_SIZE;
+    }
     return (size_t)1 << (64 - __builtin_clzll(buckets - 1));
 }
 
@@ -55,8 +57,9 @@ void hvdict_update_thresholds(hvdict *dict) {
     dict->sparse_below = 0;
     if (!is_rehashing(dict)) {
         dict->full_at = entries_at(older, policy->grow_load);
-        if (older->size > MIN_TABLE_SIZE)
+        if (older->size > MIN_TABLE_SIZE) {
             dict->sparse_below = entries_at(older, policy->shrink_load);
+        }
     } else if (newer->size < older->size) {
         dict->full_at = entries_at(newer, REVERSAL_FACTOR * policy->grow_load);
     } else {
@@ -80,10 +83,12 @@ typedef struct budget {
 static budget read_budget(const hvdict *dict) {
     const hvdict_owner *owner = &dict->owner;
     budget now = {.percent = dict->policy.guard_percent};
-    if (now.percent != 0 && owner->maxmemory)
+    if (now.percent != 0 && owner->maxmemory) {
         now.maxmemory = owner->maxmemory(owner->context);
-    if (now.maxmemory != 0)
+    }
+    if (now.maxmemory != 0) {
         now.used = owner->used(owner->context);
+    }
     return now;
 }
 
@@ -95,15 +100,17 @@ static bool guard_allows(budget now, size_t size) {
 /* ---- Migration ---- */
 
 void hvdict_free_table(hvdict *dict, table *doomed) {
-    if (doomed->buckets)
+    if (doomed->buckets) {
         dict->allocator.release(dict->allocator.context, doomed->buckets,
                                 table_bytes(doomed->size));
+    }
     *doomed = (table){0};
 }
 
 static void finish_if_drained(hvdict *dict) {
-    if (!is_rehashing(dict) || dict->tables[0].entries > 0 || dict->pauses > 0)
+    if (!is_rehashing(dict) || dict->tables[0].entries > 0 || dict->pauses > 0) {
         return;
+    }
     hvdict_free_table(dict, &dict->tables[0]);
     dict->tables[0] = dict->tables[1];
     dict->tables[1] = (table){0};
@@ -122,21 +129,25 @@ static bool may_migrate(const hvdict *dict) {
 /* Entries lie all over the heap, but migration meets them in bucket order. So fetch the head of a
  * chain well ahead, and the second entry of a chain half as far ahead, whose head has arrived. */
 static inline void prefetch_ahead(const table *from, size_t index) {
-    if (index + PREFETCH_DISTANCE >= from->size)
+    if (index + PREFETCH_DISTANCE >= from->size) {
         return;
+    }
     const chain_link far = from->buckets[index + PREFETCH_DISTANCE];
     const chain_link near = from->buckets[index + PREFETCH_DISTANCE / 2];
-    if (far)
+    if (far) {
         __builtin_prefetch(link_entry(far), 1);
-    if (near && link_entry(near)->next)
+    }
+    if (near && link_entry(near)->next) {
         __builtin_prefetch(link_entry(link_entry(near)->next), 1);
+    }
 }
 
 static void migrate(hvdict *dict, size_t chains) {
     table *from = &dict->tables[0];
     size_t empty_visits;
-    if (__builtin_mul_overflow(chains, EMPTY_VISITS_PER_BUCKET, &empty_visits))
+    if (__builtin_mul_overflow(chains, EMPTY_VISITS_PER_BUCKET, &empty_visits)) {
         empty_visits = SIZE_MAX;
+    }
 
     while (chains > 0 && empty_visits > 0 && from->entries > 0) {
         const size_t index = dict->rehash_index++;
@@ -159,11 +170,13 @@ static void migrate(hvdict *dict, size_t chains) {
 }
 
 bool hvdict_rehash(hvdict *dict, size_t buckets) {
-    if (!is_rehashing(dict))
+    if (!is_rehashing(dict)) {
         return false;
+    }
     const bool moving = may_migrate(dict);
-    if (moving)
+    if (moving) {
         migrate(dict, buckets);
+    }
     finish_if_drained(dict);
     return moving && is_rehashing(dict);
 }
@@ -175,12 +188,14 @@ static uint64_t now_microseconds(void) {
 }
 
 bool hvdict_rehash_for(hvdict *dict, uint64_t microseconds) {
-    if (microseconds == 0)
+    if (microseconds == 0) {
         return is_rehashing(dict) && may_migrate(dict);
+    }
     const uint64_t start = now_microseconds();
     while (hvdict_rehash(dict, TIMER_BATCH)) {
-        if (now_microseconds() - start >= microseconds)
+        if (now_microseconds() - start >= microseconds) {
             return true;
+        }
     }
     return false;
 }
@@ -190,8 +205,9 @@ void hvdict_pause_rehash(hvdict *dict) {
 }
 
 void hvdict_resume_rehash(hvdict *dict) {
-    if (dict->pauses > 0)
+    if (dict->pauses > 0) {
         dict->pauses--;
+    }
 }
 
 bool hvdict_is_rehashing(const hvdict *dict) {
@@ -212,14 +228,16 @@ static bool at_child_load(const hvdict *dict, size_t entries) {
 static hvdict_status start_resize(hvdict *dict, size_t size) {
     chain_link *buckets =
         dict->allocator.allocate_zeroed(dict->allocator.context, table_bytes(size));
-    if (!buckets)
+    if (!buckets) {
         return counted(&dict->counters.failed, HVDICT_NO_MEMORY);
+    }
 
     const size_t old_size = dict->tables[0].size;
-    if (size < old_size)
+    if (size < old_size) {
         dict->counters.shrinks++;
-    else if (old_size != 0)
+    } else if (old_size != 0) {
         dict->counters.grows++;
+    }
     dict->urgent = size > old_size && at_child_load(dict, entry_count(dict));
     dict->tables[old_size == 0 ? 0 : 1] = (table){buckets, size, 0};
     hvdict_update_thresholds(dict);
@@ -229,8 +247,9 @@ static hvdict_status start_resize(hvdict *dict, size_t size) {
 
 /* `found` is how many entries the insert that calls for this growth found in the dict. */
 static hvdict_status grow(hvdict *dict, size_t found) {
-    if (child_alive(dict) && !at_child_load(dict, found))
+    if (child_alive(dict) && !at_child_load(dict, found)) {
         return counted(&dict->counters.deferred, HVDICT_DEFERRED);
+    }
 
     /* The smaller table is tried first only so that a refusal, which recurs, is quick. */
     const budget now = read_budget(dict);
@@ -241,8 +260,9 @@ static hvdict_status grow(hvdict *dict, size_t found) {
     }
 
     const double max_load = dict->policy.max_load;
-    if (max_load == 0 || (double)(found + 1) <= max_load * (double)dict->tables[0].size)
+    if (max_load == 0 || (double)(found + 1) <= max_load * (double)dict->tables[0].size) {
         return counted(&dict->counters.refused, HVDICT_REFUSED);
+    }
     const hvdict_status status = start_resize(dict, least);
     return status == HVDICT_OK ? counted(&dict->counters.forced, status) : status;
 }
@@ -256,66 +276,79 @@ static void reverse_shrink(hvdict *dict) {
     dict->rehash_index = 0;
     dict->counters.reversed++;
     hvdict_update_thresholds(dict);
-    for (hvdict_iterator *iterator = dict->iterators; iterator; iterator = iterator->sibling)
+    for (hvdict_iterator *iterator = dict->iterators; iterator; iterator = iterator->sibling) {
         iterator->table ^= 1;
+    }
 }
 
 bool hvdict_make_room(hvdict *dict) {
-    if (dict->tables[0].size == 0)
+    if (dict->tables[0].size == 0) {
         return start_resize(dict, MIN_TABLE_SIZE) == HVDICT_OK;
-    if (is_rehashing(dict))
+    }
+    if (is_rehashing(dict)) {
         reverse_shrink(dict);
-    else
+    } else {
         grow(dict, entry_count(dict));
+    }
     return true;
 }
 
 hvdict_status hvdict_reserve(hvdict *dict, size_t entries) {
     const size_t size = size_for(dict, (double)entries);
-    if (entries == 0 || size <= dict->tables[newest(dict)].size)
+    if (entries == 0 || size <= dict->tables[newest(dict)].size) {
         return HVDICT_NOT_NEEDED;
-    if (is_rehashing(dict))
+    }
+    if (is_rehashing(dict)) {
         return HVDICT_BUSY;
-    if (entry_count(dict) > 0 && child_alive(dict) && !at_child_load(dict, entry_count(dict)))
+    }
+    if (entry_count(dict) > 0 && child_alive(dict) && !at_child_load(dict, entry_count(dict))) {
         return counted(&dict->counters.deferred, HVDICT_DEFERRED);
-    if (size > MIN_TABLE_SIZE && !guard_allows(read_budget(dict), size))
+    }
+    if (size > MIN_TABLE_SIZE && !guard_allows(read_budget(dict), size)) {
         return counted(&dict->counters.refused, HVDICT_REFUSED);
+    }
     return start_resize(dict, size);
 }
 
 hvdict_status hvdict_shrink_to_fit(hvdict *dict) {
-    if (is_rehashing(dict))
+    if (is_rehashing(dict)) {
         return HVDICT_BUSY;
+    }
     const size_t size = size_for(dict, (double)entry_count(dict));
-    if (size >= dict->tables[0].size)
+    if (size >= dict->tables[0].size) {
         return HVDICT_NOT_NEEDED;
-    if (child_alive(dict))
+    }
+    if (child_alive(dict)) {
         return counted(&dict->counters.deferred, HVDICT_DEFERRED);
+    }
     return start_resize(dict, size);
 }
 
 void hvdict_give_back_room(hvdict *dict) {
     finish_if_drained(dict);
-    if (entry_count(dict) < dict->sparse_below)
+    if (entry_count(dict) < dict->sparse_below) {
         hvdict_shrink_to_fit(dict);
+    }
 }
 
 hvdict_status hvdict_maintain(hvdict *dict, uint64_t microseconds) {
     const size_t entries = entry_count(dict);
     hvdict_status status = HVDICT_NOT_NEEDED;
-    if (is_rehashing(dict))
+    if (is_rehashing(dict)) {
         status = HVDICT_BUSY;
-    else if (entries > dict->full_at) /* a table that is merely full waits for an insert */
+    } else if (entries > dict->full_at) { /* a table that is merely full waits for an insert */
         status = grow(dict, entries - 1);
-    else if (entries < dict->sparse_below)
+    } else if (entries < dict->sparse_below) {
         status = hvdict_shrink_to_fit(dict);
+    }
     hvdict_rehash_for(dict, microseconds);
     return status;
 }
 
 size_t hvdict_pending_growth_bytes(const hvdict *dict) {
     const size_t entries = entry_count(dict);
-    if (is_rehashing(dict) || entries == 0 || entries < dict->full_at)
+    if (is_rehashing(dict) || entries == 0 || entries < dict->full_at) {
         return 0;
+    }
     return table_bytes(wanted_growth(dict));
 }

@@ -31,10 +31,12 @@ typedef struct reservoir {
 static void offer_chain(hvdict *dict, reservoir *into, chain_link link) {
     for (; link; link = link_entry(link)->next) {
         size_t place = into->offered++;
-        if (place >= into->room)
+        if (place >= into->room) {
             place = random_below(&dict->random_state, into->offered);
-        if (place < into->room)
+        }
+        if (place < into->room) {
             into->kept[place] = link_entry(link);
+        }
     }
 }
 
@@ -45,8 +47,9 @@ static size_t draw_from(hvdict *dict, windows all, size_t window, hvdict_entry *
     for (unsigned i = 0; i < 2; i++) {
         const table *from = &dict->tables[i];
         for (size_t run = window * all.width; run < from->size; run += all.count * all.width) {
-            for (size_t bucket = run; bucket < run + all.width; bucket++)
+            for (size_t bucket = run; bucket < run + all.width; bucket++) {
                 offer_chain(dict, &drawn, from->buckets[bucket]);
+            }
         }
     }
     return drawn.offered;
@@ -55,8 +58,9 @@ static size_t draw_from(hvdict *dict, windows all, size_t window, hvdict_entry *
 hvdict_entry *hvdict_random_entry(hvdict *dict) {
     migrate_step(dict);
     const size_t entries = entry_count(dict);
-    if (entries == 0)
+    if (entries == 0) {
         return NULL;
+    }
 
     /* Accepting a window in proportion to its entries makes the draw uniform, except that the few
      * windows with more than `crowd` entries come up a little too seldom. */
@@ -67,23 +71,27 @@ hvdict_entry *hvdict_random_entry(hvdict *dict) {
         hvdict_entry *entry = NULL;
         const size_t window = random_below(&dict->random_state, all.count);
         const size_t held = draw_from(dict, all, window, &entry, 1);
-        if (random_below(&dict->random_state, crowd) < held)
+        if (random_below(&dict->random_state, crowd) < held) {
             return entry;
+        }
     }
 }
 
 size_t hvdict_sample(hvdict *dict, hvdict_entry **entries, size_t count) {
     migrate_step(dict);
-    if (count > entry_count(dict))
+    if (count > entry_count(dict)) {
         count = entry_count(dict);
-    if (count == 0)
+    }
+    if (count == 0) {
         return 0;
+    }
 
     /* An odd stride meets every window once before it meets any twice. */
     const windows all = choose_windows(dict);
     const size_t stride = random_below(&dict->random_state, all.count) | 1;
     size_t window = random_below(&dict->random_state, all.count);
-    for (size_t stored = 0; stored < count; window = (window + stride) & (all.count - 1))
+    for (size_t stored = 0; stored < count; window = (window + stride) & (all.count - 1)) {
         stored += draw_from(dict, all, window, entries + stored, count - stored);
+    }
     return count;
 }

@@ -53,13 +53,15 @@ ALWAYS_INLINE uint64_t siphash(const uint8_t key[16], const uint8_t *data, size_
                        k1 ^ 0x7465646279746573};
 
     const size_t spare = length % 8;
-    for (size_t offset = 0; offset < length - spare; offset += 8)
+    for (size_t offset = 0; offset < length - spare; offset += 8) {
         sip_absorb(&state, sip_load(data + offset), word_rounds);
+    }
 
     uint64_t last = 0;
     if (length < 8) {
-        for (size_t i = 0; i < length; i++)
+        for (size_t i = 0; i < length; i++) {
             last |= (uint64_t)data[i] << (8 * i);
+        }
     } else if (spare != 0) {
         last = sip_load(data + length - 8) >> (64 - 8 * spare);
     }

@@ -27,11 +27,13 @@ static hvdict_entry *take_upcoming(hvdict_iterator *iterator) {
 }
 
 hvdict_entry *hvdict_next(hvdict_iterator *iterator) {
-    if (misused(iterator))
+    if (misused(iterator)) {
         return NULL;
+    }
     while (!iterator->upcoming) {
-        if (iterator->tables_left == 0)
+        if (iterator->tables_left == 0) {
             return NULL;
+        }
         const table *current = &iterator->dict->tables[iterator->table];
         if (iterator->bucket < current->size && current->entries > 0) {
             iterator->upcoming = link_entry(current->buckets[iterator->bucket++]);
@@ -48,8 +50,9 @@ hvdict_status hvdict_release_iterator(hvdict_iterator *iterator) {
     const hvdict_status status = misused(iterator) ? HVDICT_MISUSE : HVDICT_OK;
     if (iterator->paused) {
         hvdict_iterator **place = &iterator->paused->iterators;
-        while (*place != iterator)
+        while (*place != iterator) {
             place = &(*place)->sibling;
+        }
         *place = iterator->sibling;
         hvdict_resume_rehash(iterator->paused);
     }
@@ -72,15 +75,17 @@ hvdict_status hvdict_release_iterator(hvdict_iterator *iterator) {
 /* Adds one to the cursor's bits under `mask`, carrying from the highest towards the lowest. */
 static uint64_t interval_end(uint64_t cursor, uint64_t mask) {
     const uint64_t zeros = ~cursor & mask;
-    if (zeros == 0)
+    if (zeros == 0) {
         return 0;
+    }
     const uint64_t highest_zero = UINT64_C(1) << (63 - __builtin_clzll(zeros));
     return (cursor & (highest_zero - 1)) | highest_zero;
 }
 
 uint64_t hvdict_scan(hvdict *dict, uint64_t cursor, hvdict_scan_fn *visit, void *context) {
-    if (entry_count(dict) == 0)
+    if (entry_count(dict) == 0) {
         return 0;
+    }
     /* Copies, because the callback may start or reverse a resize. Only a clear frees buckets. */
     const table tables[2] = {dict->tables[0], dict->tables[1]};
     const size_t stride = smaller_size(dict);
@@ -91,8 +96,9 @@ uint64_t hvdict_scan(hvdict *dict, uint64_t cursor, hvdict_scan_fn *visit, void 
         for (size_t bucket = cursor & (stride - 1);
              bucket < tables[i].size && iterator.tables_left > 0; bucket += stride) {
             iterator.upcoming = link_entry(tables[i].buckets[bucket]);
-            while (iterator.upcoming)
+            while (iterator.upcoming) {
                 visit(context, take_upcoming(&iterator));
+            }
         }
     }
     hvdict_release_iterator(&iterator);
