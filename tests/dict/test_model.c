@@ -8,7 +8,7 @@ DICT_SUITE(model);
 enum {
     KEYS = 1500,
     LONGEST_KEY = 160,
-    PHASES = 60,
+    PHASES = 150,
     PHASE_STEPS = 1500
 };
 
@@ -212,17 +212,20 @@ static void run_phase(uint64_t *cursor) {
     }
 }
 
+static bool met_every_kind_of_resize(void) {
+    const hvdict_stats seen = stats();
+    return seen.grows && seen.shrinks && seen.refused && seen.deferred && seen.failed &&
+           seen.forced && seen.reversed;
+}
+
 static void agree_with_model(hvdict_config config, uint64_t seed) {
     state = seed;
     open_with(config);
     uint64_t cursor = 0;
-    for (int phase = 0; phase < PHASES; phase++) {
+    for (int phase = 0; phase < PHASES || !met_every_kind_of_resize(); phase++) {
+        cr_assert_lt(phase, 20 * PHASES, "some kind of resize never happens");
         run_phase(&cursor);
     }
-    const hvdict_stats seen = stats();
-    cr_assert(seen.grows && seen.shrinks && seen.refused && seen.deferred && seen.failed &&
-                  seen.forced && seen.reversed,
-              "this seed leaves some kind of resize untried");
     close_dict();
 }
 
