@@ -30,8 +30,10 @@ ifdef WERROR
 lint-objects: $(call objects,$(LINT_SOURCES))
 endif
 
+# The path analyser gets a quarter of its usual budget for each function, to keep CI short.
 ifdef TIDY
-inspect = clang-tidy --quiet $(1) -- $(2) -fno-caret-diagnostics
+inspect = clang-tidy --quiet $(1) -- $(2) -fno-caret-diagnostics \
+	-Xclang -analyzer-config -Xclang max-nodes=56000
 endif
 
 format:

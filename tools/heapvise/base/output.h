@@ -1,0 +1,29 @@
+/* A file that a command was asked to write. It is opened before the work starts, so that a bad
+ * path costs nothing, but keeps its old content until there is something to put in its place. */
+#ifndef HEAPVISE_BASE_OUTPUT_H
+#define HEAPVISE_BASE_OUTPUT_H
+
+#include "base/error.h"
+
+#include <stdio.h>
+
+/* All zeros is a closed output. */
+struct output {
+    const char *path;
+    FILE *stream;
+    bool created;
+};
+
+/* `path` must outlast the output. */
+bool output_open(struct output *output, const char *path, struct hv_error *error);
+
+/* Empties the file, and returns the stream to write to. */
+FILE *output_begin(struct output *output);
+
+/* Closes the file, and says whether everything reached it. */
+bool output_finish(struct output *output, struct hv_error *error);
+
+/* Closes an unfinished output, and removes the file if output_open() created it. */
+void output_abandon(struct output *output);
+
+#endif

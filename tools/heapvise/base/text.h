@@ -1,0 +1,39 @@
+/* Turning figures and other people's bytes into text that is safe to show. */
+#ifndef HEAPVISE_BASE_TEXT_H
+#define HEAPVISE_BASE_TEXT_H
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <stdio.h>
+
+/* A short string returned by value: `printf("%s", size_text(n).text)`. */
+struct phrase {
+    char text[48];
+};
+
+struct phrase size_text(uint64_t bytes);  /* "512 B", "1.5 MiB" */
+struct phrase count_text(uint64_t count); /* "1,048,576" */
+struct phrase signal_text(int signal);    /* "SIGABRT" */
+
+/* "s" unless `count` is 1. */
+const char *plural(uint64_t count);
+
+/* What follows the last slash. */
+const char *base_name(const char *path);
+
+/* Like sprintf, into memory that the caller frees. NULL when there is none. */
+__attribute__((format(printf, 1, 2))) char *text_printf(const char *format, ...);
+
+/* A JSON string of the bytes before the first NUL, reading at most `capacity`. Invalid UTF-8
+ * becomes U+FFFD. NULL when memory runs out. */
+json_t *text_to_json(const char *bytes, size_t capacity);
+
+/* Writes `text`, with control characters and invalid UTF-8 spelled as \xNN. */
+void print_escaped(FILE *out, const char *text);
+
+/* Whether `out` is a terminal that should get colour. Honours NO_COLOR and TERM=dumb. */
+bool wants_colour(FILE *out);
+
+#endif

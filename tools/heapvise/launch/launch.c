@@ -1,0 +1,266 @@
+#include "launch/launch.h"
+
+#include "control/children.h"
+#include "control/units.h"
+#include "launch/environment.h"
+#include "launch/program.h"
+#include "launch/signals.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define BYPASS_INTERVAL (100 * HV_MILLISECOND)
+#define CONTROL_NAME "control"
+#define SHIM_LINK_NAME "libheapvise.so"
+
+/* ---- Temporary files ---- */
+
+/* The block is sparse, and a process that touches a page with no room behind it gets SIGBUS. */
+static bool has_room(const char *folder) {
+    struct statvfs space;
+    return statvfs(folder, &space) == 0 &&
+           (space.f_blocks == 0 || space.f_bavail * space.f_frsize >= sizeof(struct hv_block));
+}
+
+/* Memory comes before disk, where write-back would make the program's counters fault. */
+static bool make_folder(struct launch *launch, struct hv_error *error) {
+    const char *const places[] = {getenv("TMPDIR"), "/dev/shm", "/tmp"};
+    for (size_t i = 0; i < HV_COUNT(places) && !launch->folder[0]; i++) {
+        const char *place = places[i];
+        if (!place || place[0] != '/' || !can_preload_path(place)) {
+            continue;
+        }
+        snprintf(launch->folder, sizeof launch->folder, "%s/heapvise-XXXXXX", place);
+        errno = ENOSPC;
+        if (has_room(place) && mkdtemp(launch->folder)) {
+            chmod(launch->folder, 0711); /* the program may change its user, and then exec */
+        } else {
+            launch->folder[0] = '\0';
+        }
+    }
+    return launch->folder[0] ||
+           hv_fail(error, "can't make a temporary folder in TMPDIR, /dev/shm or /tmp: %s",
+                   strerror(errno));
+}
+
+static void name_in_folder(const struct launch *launch, const char *name,
+                           char path[static PATH_MAX]) {
+    snprintf(path, PATH_MAX, "%s/%s", launch->folder, name);
+}
+
+void launch_remove_files(struct launch *launch) {
+    if (!launch->folder[0]) {
+        return;
+    }
+    char path[PATH_MAX];
+    name_in_folder(launch, CONTROL_NAME, path);
+    unlink(path);
+    /* A daemon that lives on still has the link in its LD_PRELOAD. */
+    if (!launch->block || !hv_control_in_use(launch->block)) {
+        name_in_folder(launch, SHIM_LINK_NAME, path);
+        unlink(path);
+    }
+    rmdir(launch->folder);
+    launch->folder[0] = '\0';
+}
+
+/* ---- Starting ---- */
+
+static bool prepare_shim(struct launch *launch, char path[static PATH_MAX],
+                         struct hv_error *error) {
+    if (!find_shim(path, error)) {
+        return false;
+    }
+    if (can_preload_path(path)) {
+        return true;
+    }
+    if (!make_folder(launch, error)) {
+        return false;
+    }
+    char link[PATH_MAX];
+    name_in_folder(launch, SHIM_LINK_NAME, link);
+    if (symlink(path, link) != 0) {
+        return hv_fail(error, "can't create %.300s: %s", link, strerror(errno));
+    }
+    memcpy(path, link, sizeof link);
+    return true;
+}
+
+static bool prepare_block(struct launch *launch, const struct launch_plan *plan,
+                          struct hv_error *error) {
+    struct hv_change settings = *plan->settings;
+    const bool named = hv_given(settings.given, HV_SETTING_CONTROL);
+    if (!named) {
+        if (!make_folder(launch, error)) {
+            return false;
+        }
+        name_in_folder(launch, CONTROL_NAME, settings.control);
+    }
+    launch->block = hv_control_create(settings.control, &settings, error);
+    if (!launch->block) {
+        return false;
+    }
+    hv_life_begin(&launch->block->run.owner);
+    hv_control_set_command(launch->block, plan->argv);
+    if (plan->probes) {
+        launch->block->probes = *plan->probes;
+    }
+    return realpath(settings.control, launch->control) ||
+           hv_fail(error, "can't resolve %.300s: %s", settings.control, strerror(errno));
+}
+
+/* Runs in the child. Returns only on failure, with errno set. */
+static void become_program(const char *path, const struct launch_plan *plan, char **environment) {
+    for (int stream = 0; stream <= STDERR_FILENO; stream++) {
+        if (plan->streams[stream] && dup2(plan->streams[stream], stream) < 0) {
+            return;
+        }
+    }
+    if (plan->contained) {
+        setpgid(0, 0);
+        setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
+        prctl(PR_SET_PDEATHSIG, SIGKILL);
+    }
+    signals_restore();
+    /* The path has a slash, so nothing is searched for; but a script without #! goes to sh.
+     * exec leaves its arguments alone, whatever its prototype says. */
+    execvpe(path, (char *const *)(uintptr_t)plan->argv, environment);
+}
+
+static enum exit_status spawn(struct launch *launch, const char *path,
+                              const struct launch_plan *plan, char **environment,
+                              struct hv_error *error) {
+    int verdict[2]; /* carries errno if exec fails, and just closes if it succeeds */
+    if (pipe2(verdict, O_CLOEXEC) != 0) {
+        hv_fail(error, "can't make a pipe: %s", strerror(errno));
+        return EXIT_TOOL_ERROR;
+    }
+    const pid_t pid = fork();
+    if (pid == 0) {
+        become_program(path, plan, environment);
+        const int cause = errno;
+        (void)!write(verdict[1], &cause, sizeof cause);
+        _exit(EXIT_CANNOT_RUN);
+    }
+    int cause = errno;
+    enum exit_status status = EXIT_WELL;
+    close(verdict[1]);
+    if (pid < 0) {
+        hv_fail(error, "can't fork: %s", strerror(cause));
+        status = EXIT_TOOL_ERROR;
+    } else if (read(verdict[0], &cause, sizeof cause) == sizeof cause) {
+        waitpid(pid, NULL, 0);
+        hv_fail(error, "can't run %.300s: %s", path,
+                cause == ENOENT ? "the loader that it names is missing" : strerror(cause));
+        status = program_failure_status(cause);
+    } else {
+        launch->pid = pid;
+    }
+    close(verdict[0]);
+    return status;
+}
+
+enum exit_status launch_start(struct launch *launch, const struct launch_plan *plan,
+                              struct hv_error *error) {
+    *launch = (struct launch){.contained = plan->contained};
+    char program[PATH_MAX];
+    enum exit_status status = program_locate(plan->argv[0], plan->search_first, program, error);
+    if (status != EXIT_WELL) {
+        return status;
+    }
+    signals_capture();
+    char shim[PATH_MAX];
+    if (!prepare_shim(launch, shim, error) || !prepare_block(launch, plan, error)) {
+        return EXIT_TOOL_ERROR;
+    }
+    char **environment = environment_new(shim, launch->control);
+    if (!environment) {
+        out_of_memory(error);
+        return EXIT_TOOL_ERROR;
+    }
+    status = spawn(launch, program, plan, environment, error);
+    environment_free(environment);
+    launch->next_bypass_sample = hv_now() + BYPASS_INTERVAL;
+    return status;
+}
+
+/* ---- Supervising ---- */
+
+static bool reap(struct launch *launch, int options) {
+    int status = 0;
+    if (waitpid(launch->pid, &status, options) == 0) {
+        return false;
+    }
+    launch->ended = true;
+    launch->signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
+    launch->status = launch->signal ? EXIT_SIGNAL_BASE + launch->signal : WEXITSTATUS(status);
+
+    struct hv_run *run = &launch->block->run;
+    run->exit_signal = launch->signal;
+    run->exit_code = launch->signal ? 0 : launch->status;
+    run->ended_at = hv_now();
+    hv_life_end(&run->owner);
+    hv_children_stop(launch->block);
+    return true;
+}
+
+bool launch_poll(struct launch *launch) {
+    if (launch->ended || reap(launch, WNOHANG)) {
+        return true;
+    }
+    const uint64_t now = hv_now();
+    if (now >= launch->next_bypass_sample) {
+        bypass_sample(&launch->bypass, launch->block, launch->pid);
+        launch->next_bypass_sample = now + BYPASS_INTERVAL;
+    }
+    if (now >= launch->next_poll) {
+        const uint64_t rest = hv_children_sample(launch->block);
+        launch->next_poll = hv_now() + rest;
+    }
+    return false;
+}
+
+/* Not if the program sent it, nor if the terminal has already sent it to the program too. */
+static bool should_forward(const struct launch *launch, const siginfo_t *signal) {
+    const int number = signal->si_signo;
+    if (signal->si_code != SI_KERNEL) {
+        return number != SIGCHLD && signal->si_pid != launch->pid;
+    }
+    const bool from_terminal = number == SIGINT || number == SIGQUIT || number == SIGWINCH;
+    return !from_terminal || getpgid(launch->pid) != getpgrp();
+}
+
+void launch_attend(struct launch *launch) {
+    while (!launch_poll(launch)) {
+        const uint64_t now = hv_now();
+        siginfo_t signal;
+        if (signals_wait(launch->next_poll > now ? launch->next_poll - now : 0, &signal) &&
+            should_forward(launch, &signal)) {
+            kill(launch->pid, signal.si_signo);
+        }
+    }
+}
+
+void launch_close(struct launch *launch) {
+    if (launch->pid && launch->contained) {
+        kill(-launch->pid, SIGKILL);
+    }
+    if (launch->pid && !launch->ended) {
+        kill(launch->pid, SIGKILL);
+        reap(launch, 0);
+    } else if (launch->block && !launch->pid) {
+        hv_life_end(&launch->block->run.owner);
+    }
+    launch_remove_files(launch);
+    hv_control_close(launch->block);
+    *launch = (struct launch){0};
+}

@@ -1,0 +1,60 @@
+/* One run of a program under the shim: its control block, its process and its temporary files.
+ *
+ *     launch_start()  ->  launch_attend(), or launch_poll() in a loop  ->  read `block`
+ *                     ->  launch_close()
+ *
+ * Any number may be open at once, all in one thread. */
+#ifndef HEAPVISE_LAUNCH_LAUNCH_H
+#define HEAPVISE_LAUNCH_LAUNCH_H
+
+#include "base/error.h"
+#include "control/control.h"
+#include "launch/bypass.h"
+
+/* Only the first two are required. Nothing here is used after launch_start(). */
+struct launch_plan {
+    const char *const *argv;
+    const struct hv_change *settings;
+    const struct hv_probes *probes;
+    const char *search_first; /* a folder to try before PATH */
+    int streams[3];           /* descriptors above 2 for stdin, stdout and stderr; 0 inherits */
+    /* For unattended runs: the program leads a process group that launch_close() kills, dumps no
+     * core, and dies if the tool does. */
+    bool contained;
+};
+
+/* All zeros is a closed launch. Callers read the first group of fields. */
+struct launch {
+    struct hv_block *block;
+    char control[PATH_MAX]; /* the block's file */
+    pid_t pid;
+    bool ended;
+    int status; /* once ended: the exit code, or 128 + signal */
+    int signal; /* once ended: what killed it, or 0 */
+    struct bypass bypass;
+    uint64_t next_poll; /* the hv_now() by which launch_poll() wants to be called again */
+
+    bool contained;
+    uint64_t next_bypass_sample;
+    char folder[PATH_MAX / 2]; /* empty if there is none */
+};
+
+/* Starts the program, having called signals_capture(). Returns EXIT_WELL, or else the status that
+ * the failure deserves, with `error` filled in. Call launch_close() in either case. */
+enum exit_status launch_start(struct launch *launch, const struct launch_plan *plan,
+                              struct hv_error *error);
+
+/* Takes any samples that are due, and returns whether the program has ended. Never waits for it:
+ * between calls, use signals_wait(), which returns at once when a child ends. */
+bool launch_poll(struct launch *launch);
+
+/* Waits for the program to end, passing on the signals that the tool receives. */
+void launch_attend(struct launch *launch);
+
+/* Removes the temporary files of a run that has ended. The block stays readable. */
+void launch_remove_files(struct launch *launch);
+
+/* Kills the program if it still runs, and releases everything. */
+void launch_close(struct launch *launch);
+
+#endif

@@ -1,0 +1,19 @@
+/* The tool takes signals by waiting for them, not in handlers, so it can always clean up. */
+#ifndef HEAPVISE_LAUNCH_SIGNALS_H
+#define HEAPVISE_LAUNCH_SIGNALS_H
+
+#include <signal.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+/* From now on, holds back SIGCHLD and every signal that could end the tool from outside, for
+ * signals_wait(). Job control still works. Further calls do nothing. */
+void signals_capture(void);
+
+/* Returns false if no signal comes within that time. */
+bool signals_wait(uint64_t nanoseconds, siginfo_t *signal);
+
+/* Puts back what the tool inherited. For a child that is about to exec. */
+void signals_restore(void);
+
+#endif

@@ -1,0 +1,95 @@
+/* heapvise: runs programs under the shim, steers them, and explains what happened.
+ *
+ *   commands/  one file a command; command.h says how to add one
+ *   launch/    finding a program, starting it under the shim, and supervising it
+ *   report/    control block -> JSON document -> text, with symbols for the stacks
+ *   base/      errors, safe text, output files, ELF files
+ *
+ * The settings and the control block are in shim/control, which the shim uses too. */
+#include "base/text.h"
+#include "commands/command.h"
+
+#include <errno.h>
+#include <string.h>
+
+static const struct command *const commands[] = {
+    &command_run,
+    &command_set,
+    &command_report,
+};
+
+static void print_overview(FILE *out) {
+    fputs("heapvise puts a hash-table server under memory stress and shows what it does.\n\n"
+          "Usage: heapvise COMMAND [OPTIONS] ...\n\nCommands:\n",
+          out);
+    for (size_t i = 0; i < HV_COUNT(commands); i++) {
+        fprintf(out, "  %-10s%s\n", commands[i]->name, commands[i]->summary);
+    }
+    fprintf(out,
+            "\nExample:\n  %s\n\n"
+            "`heapvise COMMAND --help` describes a command; `heapvise --version` names the "
+            "release.\n",
+            commands[0]->example);
+}
+
+static const struct command *find_command(const char *name, struct hv_error *error) {
+    struct hv_suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < HV_COUNT(commands); i++) {
+        if (strcmp(name, commands[i]->name) == 0) {
+            return commands[i];
+        }
+        hv_suggestion_offer(&suggestion, commands[i]->name);
+    }
+    if (name[0] == '-') {
+        hv_fail(error, "expected a command before '%.60s'; see `heapvise --help`", name);
+    } else {
+        hv_fail(error, "unknown command '%.60s'; did you mean '%s'?", name, suggestion.nearest);
+    }
+    return NULL;
+}
+
+static bool dispatch(const char **words, int *status, struct hv_error *error) {
+    if (!words[0]) {
+        print_overview(stderr);
+        return hv_fail(error, "expected a command");
+    }
+    if (strcmp(words[0], "--version") == 0) {
+        puts("heapvise " HEAPVISE_VERSION);
+        return true;
+    }
+    if (is_help_option(words[0])) {
+        print_overview(stdout);
+        return true;
+    }
+    const struct command *command = find_command(words[0], error);
+    struct arguments arguments;
+    if (!command || !arguments_parse(command, words + 1, &arguments, error)) {
+        return false;
+    }
+    if (arguments.wants_help) {
+        print_help(command, stdout);
+        return true;
+    }
+    return command->run(&arguments, status, error);
+}
+
+int main(int argc, const char **argv) {
+    /* One write for each line, so that lines stay whole among the program's own. */
+    static char line[BUFSIZ];
+    setvbuf(stderr, line, _IOLBF, sizeof line);
+
+    struct hv_error error;
+    int status = EXIT_WELL;
+    bool ok = dispatch(argv + (argc > 0), &status, &error);
+    if (ok && (fflush(stdout) != 0 || ferror(stdout))) {
+        status = EXIT_TOOL_ERROR;
+        ok = hv_fail(&error, "can't write to standard output: %s", strerror(errno));
+    }
+    if (ok) {
+        return status;
+    }
+    fputs("heapvise: ", stderr);
+    print_escaped(stderr, error.text);
+    fputc('\n', stderr);
+    return status == EXIT_WELL ? EXIT_TOOL_ERROR : status;
+}

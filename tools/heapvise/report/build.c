@@ -1,0 +1,322 @@
+/* Control block -> JSON document. The program under test can write anything into the block, at any
+ * moment, so each count is clamped, each index is read once and checked, and each string is copied
+ * within its field before it is used. */
+#include "base/text.h"
+#include "control/children.h"
+#include "control/control.h"
+#include "control/units.h"
+#include "control/usage.h"
+#include "report/report.h"
+#include "report/warnings.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+struct source {
+    struct hv_block *block;
+    struct symbols *symbols;
+    struct hv_process *main; /* the one with the highest peak, or NULL */
+    struct hv_usage usage;   /* its figures */
+};
+
+/* ---- Values. Like jansson's own constructors, each returns NULL when memory runs out. ---- */
+
+struct member {
+    const char *key;
+    json_t *value;
+};
+
+/* Takes over the values, whether or not it succeeds. */
+static json_t *object_of(const struct member *members) {
+    json_t *object = json_object();
+    for (; members->key; members++) {
+        if (json_object_set_new_nocheck(object, members->key, members->value) != 0) {
+            json_decref(object);
+            object = NULL;
+        }
+    }
+    return object;
+}
+
+#define OBJECT(...) object_of((const struct member[]){__VA_ARGS__, {NULL, NULL}})
+
+/* Takes over both, and returns the longer array. */
+static json_t *append(json_t *array, json_t *item) {
+    if (json_array_append_new(array, item) != 0) {
+        json_decref(array);
+        return NULL;
+    }
+    return array;
+}
+
+/* An array of item(0) to item(count - 1). An item that is JSON null is left out. */
+static json_t *array_of(const struct source *source, uint32_t count, uint32_t most,
+                        json_t *(*item)(const struct source *source, uint32_t index)) {
+    json_t *array = json_array();
+    for (uint32_t i = 0; array && i < hv_bounded(count, most); i++) {
+        json_t *value = item(source, i);
+        array = json_is_null(value) ? array : append(array, value);
+    }
+    return array;
+}
+
+static json_t *number(uint64_t value) {
+    return json_integer(value > INT64_MAX ? INT64_MAX : (json_int_t)value);
+}
+
+static json_t *name_or_null(const char *name) {
+    return name ? json_string(name) : json_null();
+}
+
+static json_t *percent_or_null(uint32_t share) {
+    return share ? json_real((double)share / HV_PERCENT) : json_null();
+}
+
+/* Seconds since the run began, to the microsecond. */
+static json_t *moment(const struct source *source, uint64_t time) {
+    if (!time) {
+        return json_null();
+    }
+    const uint64_t start = source->block->run.started_at;
+    const uint64_t microseconds = time > start ? (time - start) / HV_MICROSECOND : 0;
+    return json_real((double)microseconds / 1e6);
+}
+
+/* ---- Stacks ---- */
+
+static const struct hv_site *find_site(const struct hv_block *block, uint32_t index) {
+    return index < hv_bounded(block->site_count, HV_SITES_MAX) ? &block->sites[index] : NULL;
+}
+
+static json_t *site_id(const struct source *source, uint32_t index) {
+    const struct hv_site *site = find_site(source->block, index);
+    if (!site) {
+        return json_null();
+    }
+    char id[17];
+    snprintf(id, sizeof id, "%016" PRIx64, site->id);
+    return json_string(id);
+}
+
+json_t *report_stack(const struct hv_block *block, uint32_t site, struct symbols *symbols) {
+    const struct hv_site *found = symbols ? find_site(block, site) : NULL;
+    const uint32_t depth = found ? hv_bounded(found->depth, HV_STACK_MAX) : 0;
+    json_t *stack = json_array();
+    for (uint32_t i = 0; stack && i < depth; i++) {
+        const struct hv_frame frame = found->frames[i];
+        struct code_address address = {.offset = frame.offset};
+        struct hv_module module;
+        if (frame.module < hv_bounded(block->module_count, HV_MODULES_MAX)) {
+            module = block->modules[frame.module];
+            module.path[sizeof module.path - 1] = '\0';
+            address.module = module.path;
+            address.build_id = module.build_id;
+            address.build_id_size = hv_bounded(module.build_id_size, HV_BUILD_ID_MAX);
+        }
+        if (!symbols_append(symbols, &address, stack)) {
+            json_decref(stack);
+            stack = NULL;
+        }
+    }
+    return stack;
+}
+
+static json_t *stack(const struct source *source, uint32_t site) {
+    return report_stack(source->block, site, source->symbols);
+}
+
+/* ---- Lists ---- */
+
+static json_t *rule_text(const struct source *source, uint32_t index) {
+    const struct hv_block *block = source->block;
+    return index < hv_bounded(block->rule_log_count, HV_RULE_LOG_MAX)
+               ? text_to_json(block->rule_log[index].text, HV_RULE_TEXT_MAX)
+               : json_null();
+}
+
+static json_t *rule_item(const struct source *source, uint32_t index) {
+    const struct hv_rule_log *rule = &source->block->rule_log[index];
+    return OBJECT({"rule", rule_text(source, index)}, {"chosen", number(rule->chosen)},
+                  {"fired", number(rule->fired)});
+}
+
+static json_t *fault_item(const struct source *source, uint32_t index) {
+    const struct hv_fault fault = source->block->faults[index];
+    return OBJECT({"pid", json_integer(fault.pid)},
+                  {"call", name_or_null(hv_call_name(fault.call))}, {"size", number(fault.size)},
+                  {"reason", json_string(fault.reason == HV_REASON_LIMIT ? "limit" : "rule")},
+                  {"rule", rule_text(source, fault.rule)}, {"count", number(fault.count)},
+                  {"table", json_boolean(fault.table)}, {"used", number(fault.used)},
+                  {"cow", number(fault.cow)}, {"limit", number(fault.limit)},
+                  {"cow_caused", json_boolean(fault.cow_caused)},
+                  {"time", moment(source, fault.time)},
+                  {"last_time", moment(source, fault.last_time)},
+                  {"site", site_id(source, fault.site)}, {"stack", stack(source, fault.site)});
+}
+
+static json_t *resize_item(const struct source *source, uint32_t index) {
+    const struct hv_resize *resize = &source->block->resizes[index];
+    if (resize->withdrawn) {
+        return json_null();
+    }
+    return OBJECT(
+        {"pid", json_integer(resize->pid)},
+        {"kind", json_string(resize->to_bytes > resize->from_bytes ? "grow" : "shrink")},
+        {"table", number(resize->table)}, {"from_bytes", number(resize->from_bytes)},
+        {"to_bytes", number(resize->to_bytes)}, {"used", number(resize->used)},
+        {"maxmemory", number(resize->maxmemory)}, {"guard", percent_or_null(resize->guard)},
+        {"forked", json_boolean(resize->forked)}, {"violation", json_boolean(resize->violation)},
+        {"time", moment(source, resize->time)}, {"end_time", moment(source, resize->released_at)},
+        {"site", site_id(source, resize->site)}, {"stack", stack(source, resize->site)});
+}
+
+static json_t *fork_item(const struct source *source, uint32_t index) {
+    struct hv_fork *fork = &source->block->forks[index];
+    if (!fork->serial || !fork->life.pid) {
+        return json_null();
+    }
+    const bool alive = hv_fork_alive(fork);
+    return OBJECT(
+        {"pid", json_integer(fork->parent)}, {"child", json_integer(fork->life.pid)},
+        {"cow_peak", number(fork->cow_peak)}, {"cow", number(alive ? hv_fork_cow(fork) : 0)},
+        {"cow_measured", json_boolean(!fork->mode.fixed)}, {"heap", number(fork->heap)},
+        {"alive", json_boolean(alive)}, {"idle", json_boolean(fork->idle)},
+        {"held", json_boolean(fork->held)}, {"was_held", json_boolean(fork->was_held)},
+        {"time", moment(source, fork->time)}, {"end_time", moment(source, fork->ended_at)});
+}
+
+static json_t *timeline(const struct source *source, const struct hv_process *process) {
+    json_t *points = json_array();
+    for (uint32_t i = 0; points && i < hv_bounded(process->point_count, HV_POINTS_MAX); i++) {
+        const struct hv_point point = process->points[i];
+        points = append(
+            points, OBJECT({"time", moment(source, point.time)}, {"used", number(point.used)},
+                           {"high", number(point.high)}, {"pressure", number(point.pressure)},
+                           {"maxmemory", number(point.maxmemory)}, {"limit", number(point.limit)},
+                           {"cow", number(point.cow)}, {"guard", percent_or_null(point.guard)}));
+    }
+    return points;
+}
+
+static json_t *holdings(const struct source *source, const struct hv_process *process) {
+    const struct hv_block *block = source->block;
+    json_t *list = json_array();
+    for (uint32_t i = 0; list && i < hv_bounded(block->holding_count, HV_HOLDINGS_MAX); i++) {
+        const struct hv_holding holding = block->holdings[i];
+        const uint64_t at_peak = hv_holding_at_peak(&holding, process);
+        if (holding.process == process->serial && (holding.blocks || at_peak)) {
+            list = append(list, OBJECT({"bytes", number(holding.bytes)},
+                                       {"blocks", number(holding.blocks)},
+                                       {"bytes_at_peak", number(at_peak)},
+                                       {"site", site_id(source, holding.site)},
+                                       {"stack", stack(source, holding.site)}));
+        }
+    }
+    return list;
+}
+
+static json_t *process_item(const struct source *source, uint32_t index) {
+    struct hv_process *process = &source->block->processes[index];
+    if (!process->serial) {
+        return json_null();
+    }
+    const struct hv_usage usage = hv_process_usage(source->block, process);
+    return OBJECT({"pid", json_integer(process->life.pid)},
+                  {"parent", json_integer(process->parent)},
+                  {"executable", text_to_json(process->executable, sizeof process->executable)},
+                  {"forked", json_boolean(process->forked)},
+                  {"alive", json_boolean(hv_life_alive(&process->life))},
+                  {"main", json_boolean(process == source->main)}, {"used", number(usage.used)},
+                  {"peak", number(usage.peak)}, {"pressure", number(usage.pressure)},
+                  {"fault_count", number(process->fault_count)},
+                  {"timeline", timeline(source, process)}, {"holdings", holdings(source, process)});
+}
+
+static json_t *census_item(const struct source *source, uint32_t index) {
+    const struct hv_site *site = &source->block->sites[index];
+    if (!site->calls) {
+        return json_null();
+    }
+    return OBJECT({"site", site_id(source, index)}, {"calls", number(site->calls)},
+                  {"call", name_or_null(hv_call_name(site->call))}, {"size", number(site->size)},
+                  {"stack", stack(source, index)});
+}
+
+/* ---- The run ---- */
+
+static json_t *command(const struct hv_run *run) {
+    const size_t size = hv_bounded(run->command_size, HV_COMMAND_MAX);
+    json_t *words = json_array();
+    for (size_t at = 0; words && at < size; at += strnlen(run->command + at, size - at) + 1) {
+        words = append(words, text_to_json(run->command + at, size - at));
+    }
+    return words;
+}
+
+static json_t *exit_status(const struct hv_run *run) {
+    const bool ended = run->ended_at != 0;
+    const int signal = run->exit_signal;
+    return OBJECT({"code", ended && !signal ? json_integer(run->exit_code) : json_null()},
+                  {"signal", ended && signal ? json_integer(signal) : json_null()});
+}
+
+static json_t *memory(const struct source *source) {
+    const struct hv_usage *usage = &source->usage;
+    return OBJECT({"pid", source->main ? json_integer(source->main->life.pid) : json_null()},
+                  {"used", number(usage->used)}, {"peak", number(usage->peak)},
+                  {"pressure", number(usage->pressure)},
+                  {"maxmemory", number(usage->levels.maxmemory)},
+                  {"limit", number(usage->levels.limit)}, {"cow", number(usage->cow)});
+}
+
+static json_t *settings(const struct source *source) {
+    const struct hv_levels *levels = &source->usage.levels;
+    const struct hv_rule *table = &hv_control_store(source->block)->table.rule;
+    return OBJECT(
+        {"guard", percent_or_null(levels->guard)},
+        {"table", table->terms ? text_to_json(table->text, HV_RULE_TEXT_MAX) : json_null()},
+        {"fork", name_or_null(hv_fork_mode_name(levels->fork))},
+        {"child", json_boolean(levels->child)},
+        {"cow",
+         levels->cow.fixed ? json_real((double)levels->cow.share / HV_PERCENT) : json_null()});
+}
+
+static json_t *dropped(const struct hv_totals *totals) {
+    return OBJECT(
+        {"faults", number(totals->faults_dropped)}, {"resizes", number(totals->resizes_dropped)},
+        {"forks", number(totals->forks_dropped)},
+        {"processes", number(totals->processes_untracked)},
+        {"stacks", number(totals->stacks_dropped)}, {"rules", number(totals->rules_unlogged)});
+}
+
+json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct symbols *symbols) {
+    struct source source = {block, symbols, hv_process_with_highest_peak(block),
+                            (struct hv_usage){.levels = hv_control_store(block)->levels}};
+    if (source.main) {
+        source.usage = hv_process_usage(block, source.main);
+    }
+    const struct hv_totals *totals = &block->totals;
+    const bool running = hv_control_in_use(block);
+    json_t *report = OBJECT(
+        {"format", json_integer(REPORT_FORMAT)}, {"release", json_string(HEAPVISE_VERSION)},
+        {"command", command(&block->run)}, {"seed", number(source.usage.levels.seed)},
+        {"running", json_boolean(running)},
+        {"duration", moment(&source, running ? hv_now() : block->run.ended_at)},
+        {"exit", exit_status(&block->run)}, {"intercepted", json_null()},
+        {"warnings", json_array()}, {"memory", memory(&source)}, {"settings", settings(&source)},
+        {"fault_count", number(totals->faults)}, {"violations", number(totals->violations)},
+        {"resize_count", number(totals->resizes)}, {"table_count", number(totals->tables)},
+        {"fork_count", number(totals->forks)}, {"process_count", number(totals->processes)},
+        {"dropped", dropped(totals)},
+        {"rules", array_of(&source, block->rule_log_count, HV_RULE_LOG_MAX, rule_item)},
+        {"faults", array_of(&source, block->fault_count, HV_FAULTS_MAX, fault_item)},
+        {"resizes", array_of(&source, block->resize_count, HV_RESIZES_MAX, resize_item)},
+        {"forks", array_of(&source, block->fork_count, HV_FORKS_MAX, fork_item)},
+        {"processes", array_of(&source, block->process_count, HV_PROCESSES_MAX, process_item)},
+        {"census", array_of(&source, block->site_count, HV_SITES_MAX, census_item)});
+    if (report && !warnings_add(report, block, bypass)) {
+        json_decref(report);
+        return NULL;
+    }
+    return report;
+}

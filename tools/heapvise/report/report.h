@@ -1,0 +1,44 @@
+/* Reports. There is one pipeline: a control block becomes a JSON document (docs/report-format.md),
+ * and every other form is written from that document, so a saved report reads like a live one. */
+#ifndef HEAPVISE_REPORT_REPORT_H
+#define HEAPVISE_REPORT_REPORT_H
+
+#include "base/error.h"
+#include "launch/bypass.h"
+#include "report/symbols.h"
+
+#include <stdio.h>
+
+enum {
+    REPORT_FORMAT = 1
+};
+
+/* ---- Making documents. The caller releases them with json_decref(). ---- */
+
+/* Trusts nothing in the block, which may be live. With `symbols` NULL, stacks are left empty and
+ * no debug information is read. NULL when memory runs out. */
+json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct symbols *symbols);
+
+/* From a control file or a saved report. */
+json_t *report_load(const char *path, struct hv_error *error);
+
+/* The frames of the site with that index: empty for HV_NONE, NULL when memory runs out. */
+json_t *report_stack(const struct hv_block *block, uint32_t site, struct symbols *symbols);
+
+/* Parses a JSON file of any kind, safely even if memory runs out. */
+json_t *json_file_load(const char *path, struct hv_error *error);
+
+/* ---- Reading them. Missing or mistyped fields count as zero or empty. ---- */
+
+/* Whether a check was violated. Faults are not findings: they were asked for. */
+bool report_has_findings(const json_t *report);
+
+/* False if a program is known to have bypassed the shim. The warnings say how. */
+bool report_intercepted(const json_t *report);
+
+/* A failed write is left for the stream's owner to find, with ferror(). */
+bool report_write_json(json_t *report, FILE *out, struct hv_error *error);
+void report_write_text(const json_t *report, FILE *out);
+void report_write_warnings(const json_t *report, FILE *out);
+
+#endif

@@ -1,0 +1,13 @@
+/* The reasons to doubt a run, for report_build(). */
+#ifndef HEAPVISE_REPORT_WARNINGS_H
+#define HEAPVISE_REPORT_WARNINGS_H
+
+#include "launch/bypass.h"
+
+#include <jansson.h>
+
+/* Fills in "warnings" and "intercepted" in a report that is otherwise complete. False when memory
+ * runs out. */
+bool warnings_add(json_t *report, const struct hv_block *block, const struct bypass *bypass);
+
+#endif
