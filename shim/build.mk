@@ -1,10 +1,25 @@
 # shim/control is shared with the tool and the tests, as an internal archive.
 CONTROL_OBJECTS := $(call objects,$(wildcard shim/control/*.c))
+SHIM_OBJECTS := $(call objects,$(wildcard shim/runtime/*.c shim/runtime/stack/*.c))
 
-$(CONTROL_OBJECTS): PART_CFLAGS := -Ishim -fPIC -fvisibility=hidden
+$(CONTROL_OBJECTS): PART_CFLAGS := -fPIC -fvisibility=hidden
+
+# Without -fno-builtin the compiler may turn the inside of a wrapper into a call to that wrapper.
+# Frame pointers let a sanitizer's stacks pass through the shim.
+$(SHIM_OBJECTS): PART_CFLAGS := -iquote shim/runtime -fPIC -fvisibility=hidden -fno-plt \
+	-fno-builtin-malloc -fno-builtin-calloc -fno-builtin-strdup -fno-builtin-strndup \
+	-ftls-model=initial-exec -fasynchronous-unwind-tables -fno-omit-frame-pointer
+# A canary in the wrappers, which have no buffers, would be paid for on every call.
+$(call objects,shim/runtime/malloc.c shim/runtime/new.c): PART_CFLAGS += -fno-stack-protector
 
 $(LIBCONTROL): $(CONTROL_OBJECTS)
 	rm -f $@
 	$(AR) rcs $@ $^
 
-all: $(LIBCONTROL)
+# Symbols are bound at load time, because lazy binding takes the loader's locks and much stack.
+$(LIBSHIM): $(SHIM_OBJECTS) $(LIBCONTROL) shim/exports.map
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -Wl,-z,now,-z,defs,-z,nodelete \
+		-Wl,--version-script=shim/exports.map $(SHIM_OBJECTS) $(LIBCONTROL) -o $@
+
+all: $(LIBSHIM)

@@ -25,6 +25,15 @@ enum heapvise_status {
     HEAPVISE_REJECTED, /* nothing was changed; heapvise_error() says why */
 };
 
+/* What happened in a block of code; see heapvise_criterion.h. */
+struct heapvise_scope_result {
+    uint64_t faults;
+    uint64_t live_blocks, live_bytes; /* allocated in the block, and not freed */
+    uint64_t peak;                    /* of live_bytes */
+    char fault[2048];                 /* the first failed call and its stack, or "" */
+    char leak[2048];                  /* the largest live block and its stack, once it has ended */
+};
+
 /* What the shim exports, as the symbol heapvise_api. Call the functions below instead.
  * Later releases only append members. */
 struct heapvise_api {
@@ -36,6 +45,14 @@ struct heapvise_api {
     bool (*child_alive)(void);
     enum heapvise_status (*set)(const char *settings);
     const char *(*error)(void);
+    /* A scope applies settings to the calling thread until it ends. Calls from the library that the
+     * `framework` glob names are exempt. `caller` is the return address of the function that holds
+     * the block: frames from there outwards don't count. `result` may be NULL. */
+    enum heapvise_status (*scope_begin)(const char *settings, const char *framework,
+                                        const void *caller);
+    void (*scope_end)(struct heapvise_scope_result *result);
+    /* The figures so far of the scope `depth` levels out, or NULL. Async-signal-safe. */
+    const struct heapvise_scope_result *(*scope_peek)(unsigned depth);
 };
 
 /* The shim's entry points, or NULL. */

@@ -1,0 +1,116 @@
+#include "children.h"
+
+#include "control/children.h"
+#include "control/control.h"
+#include "control/units.h"
+#include "control/usage.h"
+
+/* Forks so far, and how many there had been when a search last found no child left. */
+static _Atomic uint32_t forks_made, forks_when_childless;
+
+/* The child that was last found alive, and so the first to ask. */
+static _Atomic(struct hv_fork *) witness;
+
+static bool is_own(const struct hv_fork *fork) {
+    return fork->serial && fork->parent_serial == hv_process->serial;
+}
+
+static uint32_t record_count(void) {
+    return hv_bounded(hv_block->fork_count, HV_FORKS_MAX);
+}
+
+bool hv_own_child_alive(void) {
+    const uint32_t made = forks_made;
+    if (made == forks_when_childless) {
+        return false;
+    }
+    struct hv_fork *known = witness;
+    if (known && is_own(known) && hv_fork_alive(known)) {
+        return true;
+    }
+    bool one_is_starting = false;
+    for (uint32_t i = 0; i < record_count(); i++) {
+        struct hv_fork *fork = &hv_block->forks[i];
+        if (is_own(fork) && hv_fork_alive(fork)) {
+            witness = fork;
+            return true;
+        }
+        one_is_starting |= is_own(fork) && !fork->ended_at;
+    }
+    if (!one_is_starting) {
+        forks_when_childless = made;
+        hv_block->generation++; /* the room that their copy-on-write took is free again */
+    }
+    return false;
+}
+
+uint64_t hv_own_children_cow(void) {
+    return hv_own_child_alive() ? hv_children_cow(hv_block, hv_process) : 0;
+}
+
+void hv_own_children_sample(void) {
+    for (uint32_t i = 0; i < record_count(); i++) {
+        if (is_own(&hv_block->forks[i])) {
+            hv_fork_sample(hv_block, &hv_block->forks[i]);
+        }
+    }
+}
+
+/* When the list is full, the ended child that cost least makes way. */
+static struct hv_fork *vacant_record(void) {
+    if (hv_block->fork_count < HV_FORKS_MAX) {
+        return &hv_block->forks[hv_block->fork_count++];
+    }
+    struct hv_fork *least = NULL;
+    for (uint32_t i = 0; i < HV_FORKS_MAX; i++) {
+        struct hv_fork *fork = &hv_block->forks[i];
+        if (!hv_fork_alive(fork) && fork->ended_at &&
+            (!least || fork->cow_peak < least->cow_peak)) {
+            least = fork;
+        }
+    }
+    hv_block->totals.forks_dropped += !least || least->life.pid;
+    return least;
+}
+
+struct hv_fork *hv_own_children_add(bool idle) {
+    hv_control_lock(hv_block);
+    struct hv_fork *fork = vacant_record();
+    const uint32_t serial = ++hv_block->totals.forks;
+    if (fork) {
+        fork->serial = 0;
+        *fork = (struct hv_fork){
+            .parent = hv_process->life.pid,
+            .parent_serial = hv_process->serial,
+            .idle = idle,
+            .heap = hv_process_heap(hv_process),
+            .mode = hv_self.scope ? hv_self.levels.cow : hv_process->levels.cow,
+            .time = hv_now(),
+        };
+        hv_life_init(&fork->life);
+        hv_fork_update_peak(fork);
+        fork->serial = serial;
+    }
+    hv_control_unlock(hv_block);
+    forks_made++;
+    return fork;
+}
+
+void hv_own_children_started(struct hv_fork *fork, pid_t pid) {
+    if (fork && pid > 0) {
+        fork->life.pid = pid;
+    } else if (fork) {
+        fork->ended_at = hv_now();
+    }
+    hv_block->generation++; /* a fixed share of copy-on-write applies at once */
+}
+
+void hv_own_children_set_cow(struct hv_cow_mode mode) {
+    for (uint32_t i = 0; i < record_count(); i++) {
+        struct hv_fork *fork = &hv_block->forks[i];
+        if (is_own(fork) && hv_fork_alive(fork)) {
+            fork->mode = mode;
+            hv_fork_update_peak(fork);
+        }
+    }
+}

@@ -1,0 +1,10 @@
+/* Stacks as text, for a test that has no tool outside it to do the job. Hold the lock. */
+#ifndef HV_DESCRIBE_H
+#define HV_DESCRIBE_H
+
+#include "state.h"
+
+/* Writes "WHAT of N bytes, at site ID", then a line for each frame that fits. */
+void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, uint32_t site);
+
+#endif

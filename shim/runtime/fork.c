@@ -1,0 +1,215 @@
+/* The wrapper applies fork=. The handlers give the child its own accounts, and also see the forks
+ * that libc makes for daemon() and forkpty(). vfork, posix_spawn and system meet neither. */
+#include "fork.h"
+
+#include "children.h"
+#include "config.h"
+#include "control/children.h"
+#include "control/units.h"
+#include "control/usage.h"
+#include "decide.h"
+#include "idle.h"
+#include "ledger.h"
+#include "process.h"
+#include "scope.h"
+#include "tables.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define HELD_NAP (2 * HV_MILLISECOND)
+
+typedef void handler(void);
+
+/* What pthread_atfork calls, and glibc's lock on its list of streams. */
+int __register_atfork(handler *prepare, handler *parent, handler *child, void *library);
+void _IO_list_lock(void);
+void _IO_list_unlock(void);
+void _IO_list_resetlock(void);
+
+static struct {
+    pid_t (*fork)(void);
+    __typeof__(__register_atfork) *register_atfork;
+    void (*exit)(int status);
+} next;
+
+/* The fork that this thread is making. */
+static __thread struct {
+    bool wrapped;
+    bool prepared;
+    bool hold;
+    bool run_has_owner;
+    uint32_t releases;
+    uint64_t heap;
+    struct hv_fork *record;
+} making;
+
+/* In a forked child, its record. */
+static struct hv_fork *own_record;
+
+static uint32_t releases_of(const struct hv_process *parent) {
+    return hv_block->releases + parent->releases;
+}
+
+/* The shim's handlers are registered first, so this runs after all others, and they are free to
+ * allocate. glibc then takes its stream list's lock, whose holder may be waiting for a stream,
+ * whose holder may be in malloc waiting for the shim's. So that lock is taken first here. */
+static void prepare(void) {
+    const int saved_errno = errno;
+    making.prepared = hv_enter();
+    if (making.prepared) {
+        _IO_list_lock();
+        hv_lock();
+        making.hold = making.wrapped && hv_self.levels.fork == HV_FORK_HOLD;
+        making.run_has_owner = making.hold && hv_life_alive(&hv_block->run.owner);
+        making.heap = hv_process_heap(hv_process);
+        making.record = hv_own_children_add(false);
+        if (making.record) {
+            making.record->held = making.record->was_held = making.hold;
+        }
+    }
+    errno = saved_errno;
+}
+
+static void in_parent(void) {
+    if (making.prepared) {
+        const int saved_errno = errno;
+        hv_unlock();
+        _IO_list_unlock();
+        hv_leave();
+        errno = saved_errno;
+    }
+}
+
+static void become_child(enum hv_birth birth, uint64_t heap, struct hv_fork *record) {
+    const struct hv_levels levels = hv_process->levels;
+    const uint64_t generation = hv_process->generation;
+    hv_gate.common_below = 0;
+    hv_gate.lock = 0;
+    hv_self.lane = NULL;
+    hv_self.sought_lane = false;
+    hv_self.generation = hv_self.open_generation = 0;
+    own_record = record;
+    hv_process_claim(birth, heap, levels);
+    hv_process->generation = generation;
+    hv_block->generation++; /* the refresh that this brings about opens the gate again */
+    hv_rules_restart(&hv_config.fail);
+    hv_scopes_restart();
+    hv_ledger_reset();
+    hv_tables_disown();
+    hv_idle_inherit(record);
+    hv_gate.live = true;
+}
+
+void hv_fork_adopt_clone(void) {
+    become_child(HV_BIRTH_CLONE, hv_process_heap(hv_process), NULL);
+}
+
+/* A held child that has lost its parent, or the run's owner, can never be released. */
+static void wait_for_release(struct hv_process *parent) {
+    const uint32_t parent_serial = parent->serial;
+    for (uint64_t next_sample = 0; releases_of(parent) == making.releases;) {
+        if (parent->serial != parent_serial || !hv_life_alive(&parent->life) ||
+            (making.run_has_owner && !hv_life_alive(&hv_block->run.owner))) {
+            (void)kill(getpid(), SIGKILL);
+        }
+        const uint64_t now = hv_now();
+        if (own_record && now >= next_sample) {
+            hv_fork_sample(hv_block, own_record);
+            next_sample = hv_now() + hv_sampling_rest(now);
+        }
+        hv_sleep(HELD_NAP);
+    }
+    hv_process->levels.fork = HV_FORK_RUN;
+    if (own_record) {
+        hv_fork_sample(hv_block, own_record);
+        own_record->held = false;
+    }
+}
+
+static void in_child(void) {
+    if (!making.prepared) {
+        return;
+    }
+    const int saved_errno = errno;
+    struct hv_process *parent = hv_process;
+    _IO_list_resetlock();
+    if (making.record) {
+        hv_life_begin(&making.record->life);
+    }
+    become_child(HV_BIRTH_FORK, making.heap, making.record);
+    if (making.hold) {
+        wait_for_release(parent);
+    }
+    hv_leave();
+    errno = saved_errno;
+}
+
+void hv_fork_resolve(void) {
+    next.fork = hv_next_symbol("fork");
+    next.exit = hv_next_symbol("_exit");
+    next.register_atfork = hv_next_symbol("__register_atfork");
+    (void)next.register_atfork(prepare, in_parent, in_child, NULL);
+}
+
+HV_EXPORT int __register_atfork(handler *before, handler *parent, handler *child, void *library) {
+    hv_ensure_started();
+    return next.register_atfork(before, parent, child, library);
+}
+
+static bool fork_is_refused(struct hv_origin origin) {
+    const int saved_errno = errno;
+    bool refused = false;
+    if (hv_enter()) {
+        /* Read before the mode is, so that a release can't slip in between unseen. */
+        making.releases = releases_of(hv_process);
+        hv_config_refresh();
+        struct hv_call_facts call = {
+            .request = &(struct hv_request){.call = HV_CALL_FORK, .origin = origin}};
+        refused = hv_decide_failure(&call);
+        hv_leave();
+    }
+    errno = refused ? ENOMEM : saved_errno;
+    return refused;
+}
+
+HV_EXPORT pid_t fork(void) {
+    if (fork_is_refused(HV_CALLER())) {
+        return -1;
+    }
+    making.wrapped = true;
+    making.record = NULL;
+    const pid_t pid = next.fork();
+    making.wrapped = false;
+    if (pid != 0) {
+        hv_own_children_started(making.record, pid);
+    }
+    return pid;
+}
+
+void hv_fork_sample_self(void) {
+    /* A vfork child shares these variables, but not the pid. */
+    if (own_record && own_record->life.pid == getpid()) {
+        hv_fork_sample(hv_block, own_record);
+    }
+}
+
+static _Noreturn void end_process(int status) {
+    hv_fork_sample_self();
+    if (next.exit) {
+        next.exit(status);
+    }
+    (void)syscall(SYS_exit_group, status);
+    __builtin_unreachable();
+}
+
+HV_EXPORT void _exit(int status) {
+    end_process(status);
+}
+
+HV_EXPORT void _Exit(int status) {
+    end_process(status);
+}

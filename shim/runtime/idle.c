@@ -1,0 +1,143 @@
+/* The child is made by a raw clone with no exit signal. So no fork handler runs, the program gets
+ * no SIGCHLD, and wait() does not see it without __WALL. */
+#include "idle.h"
+
+#include "children.h"
+#include "control/children.h"
+#include "control/units.h"
+#include "scope.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define LONGEST_NAP (10 * HV_MILLISECOND)
+
+static struct {
+    pid_t pid; /* 0 for none */
+    struct hv_fork *record;
+    uint32_t serial;                /* the record's, in case it is used again */
+    const struct hv_fork *deferred; /* see hv_idle_inherit() */
+} idle;
+
+static void close_descriptors(void) {
+    struct rlimit limit;
+    if (syscall(SYS_close_range, 0, ~0U, 0) != 0 && getrlimit(RLIMIT_NOFILE, &limit) == 0) {
+        for (rlim_t descriptor = 0; descriptor < limit.rlim_cur; descriptor++) {
+            (void)syscall(SYS_close, descriptor);
+        }
+    }
+}
+
+static _Noreturn void live_idly(struct hv_fork *record) {
+    close_descriptors();
+    (void)prctl(PR_SET_NAME, "heapvise-child");
+    hv_life_begin_cloned(&record->life);
+    /* PR_SET_PDEATHSIG would fire when the creating thread ends, not the process. */
+    for (uint64_t next_sample = 0; !record->dismissed && hv_life_alive(&hv_process->life);) {
+        const uint64_t now = hv_now();
+        if (now >= next_sample) {
+            hv_fork_sample(hv_block, record);
+            next_sample = hv_now() + hv_sampling_rest(now);
+        }
+        hv_sleep(LONGEST_NAP);
+    }
+    hv_block->generation++;
+    (void)syscall(SYS_exit_group, 0);
+    __builtin_unreachable();
+}
+
+static bool has_ended(pid_t pid) {
+    siginfo_t info = {0};
+    return syscall(SYS_waitid, P_PID, pid, &info, WEXITED | WNOHANG | WNOWAIT | __WALL, NULL) !=
+               0 ||
+           info.si_pid != 0;
+}
+
+static void start(void) {
+    struct hv_fork *record = hv_own_children_add(true);
+    /* The child keeps every signal blocked, so that none of the program's handlers runs in it. */
+    const uint64_t all = UINT64_MAX;
+    uint64_t mask = 0;
+    (void)syscall(SYS_rt_sigprocmask, SIG_SETMASK, &all, &mask, sizeof mask);
+    const pid_t pid = record ? (pid_t)syscall(SYS_clone, 0L, NULL, NULL, NULL, 0L) : -1;
+    if (pid == 0) {
+        live_idly(record);
+    }
+    (void)syscall(SYS_rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);
+    /* Until it has closed its descriptors, it would keep the program's ports and pipes open. */
+    while (pid > 0 && !record->life.pid && !has_ended(pid)) {
+        hv_sleep(50 * HV_MICROSECOND);
+    }
+    hv_own_children_started(record, pid);
+    if (pid < 0) {
+        hv_note(HV_NOTE_NO_IDLE_CHILD);
+        return;
+    }
+    idle.pid = pid;
+    idle.record = record;
+    idle.serial = record->serial;
+}
+
+/* A program that has dropped its uid can't kill the child, but can still dismiss it. */
+static void reap(pid_t pid) {
+    if (!has_ended(pid)) {
+        (void)kill(pid, SIGKILL);
+    }
+    while (syscall(SYS_wait4, pid, NULL, __WCLONE, NULL) < 0 && errno == EINTR) {
+    }
+}
+
+static void stop(void) {
+    const bool record_is_ours = idle.record->serial == idle.serial;
+    if (record_is_ours) {
+        hv_fork_sample(hv_block, idle.record);
+        idle.record->dismissed = true;
+    }
+    reap(idle.pid);
+    if (record_is_ours) {
+        (void)hv_fork_alive(idle.record);
+    }
+    idle.pid = 0;
+}
+
+void hv_idle_reconcile(void) {
+    static bool could_not_start;
+    const bool asked = hv_scopes_want_child(hv_process->levels.child);
+    if (asked && idle.deferred && !hv_fork_parent_alive(hv_block, idle.deferred)) {
+        hv_idle_claim();
+    }
+    const bool wanted = asked && !idle.deferred;
+    if (idle.pid &&
+        (!wanted || idle.record->serial != idle.serial || !hv_fork_alive(idle.record))) {
+        stop();
+    }
+    if (wanted && !idle.pid && !could_not_start) {
+        start();
+    }
+    could_not_start = wanted && !idle.pid;
+}
+
+void hv_idle_inherit(const struct hv_fork *fork) {
+    idle.deferred = idle.pid || idle.deferred ? fork : NULL;
+    idle.pid = 0;
+}
+
+void hv_idle_claim(void) {
+    idle.deferred = NULL;
+}
+
+void hv_idle_reap_inherited(void) {
+    for (uint32_t i = 0; i < hv_bounded(hv_block->fork_count, HV_FORKS_MAX); i++) {
+        struct hv_fork *fork = &hv_block->forks[i];
+        if (fork->idle && fork->parent == getpid() && fork->life.pid > 0 && !fork->dismissed) {
+            fork->dismissed = true;
+            reap(fork->life.pid);
+        }
+    }
+}

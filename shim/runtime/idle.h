@@ -1,0 +1,20 @@
+/* The idle child that child=on keeps. Hold the lock. */
+#ifndef HV_IDLE_H
+#define HV_IDLE_H
+
+#include "state.h"
+
+/* Starts or stops the child, to agree with the settings. */
+void hv_idle_reconcile(void);
+
+/* In a new child, whose own record is `fork` (or NULL). The parent's idle child already shares its
+ * pages, so it starts none of its own until the parent ends, as a daemon's does, or... */
+void hv_idle_inherit(const struct hv_fork *fork);
+
+/* ...until child= is set again. */
+void hv_idle_claim(void);
+
+/* After exec: reaps the idle child of the program that this process was before. */
+void hv_idle_reap_inherited(void);
+
+#endif

@@ -1,0 +1,15 @@
+/* jemalloc's mallocx family. */
+#ifndef HV_MALLOCX_H
+#define HV_MALLOCX_H
+
+#include <stddef.h>
+
+void hv_mallocx_resolve(void);
+
+void *mallocx(size_t size, int flags);
+void *rallocx(void *block, size_t size, int flags);
+size_t xallocx(void *block, size_t size, size_t extra, int flags);
+void dallocx(void *block, int flags);
+void sdallocx(void *block, size_t size, int flags);
+
+#endif

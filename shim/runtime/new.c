@@ -1,0 +1,203 @@
+/* All twenty forms are built on the C allocator, as the C++ runtime's own are. That keeps them on
+ * one heap and counts each once, where jemalloc, tcmalloc or mimalloc would bypass malloc.
+ *
+ * A program may replace some forms with its own, and expects the runtime's other forms to lead to
+ * them. Then the shim steps aside, and counts only the malloc calls underneath. */
+#include "new.h"
+
+#include "request.h"
+#include "stack/objects.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+#include <stdlib.h>
+
+struct nothrow;
+
+/* X(mangled name, parameters, arguments, alignment, whether it may throw) */
+#define NEW_FORMS(X)                                                                              \
+    X(_Znwm, (size_t size), (size), 0, true)                                                      \
+    X(_Znam, (size_t size), (size), 0, true)                                                      \
+    X(_ZnwmSt11align_val_t, (size_t size, size_t align), (size, align), align, true)              \
+    X(_ZnamSt11align_val_t, (size_t size, size_t align), (size, align), align, true)              \
+    X(_ZnwmRKSt9nothrow_t, (size_t size, const struct nothrow *tag), (size, tag), 0, false)       \
+    X(_ZnamRKSt9nothrow_t, (size_t size, const struct nothrow *tag), (size, tag), 0, false)       \
+    X(_ZnwmSt11align_val_tRKSt9nothrow_t, (size_t size, size_t align, const struct nothrow *tag), \
+      (size, align, tag), align, false)                                                           \
+    X(_ZnamSt11align_val_tRKSt9nothrow_t, (size_t size, size_t align, const struct nothrow *tag), \
+      (size, align, tag), align, false)
+
+/* X(mangled name, parameters, arguments) */
+#define DELETE_FORMS_OF(X, prefix)                                                              \
+    X(prefix, (void *block), (block))                                                           \
+    X(prefix##m, (void *block, size_t size), (block, size))                                     \
+    X(prefix##St11align_val_t, (void *block, size_t align), (block, align))                     \
+    X(prefix##mSt11align_val_t, (void *block, size_t size, size_t align), (block, size, align)) \
+    X(prefix##RKSt9nothrow_t, (void *block, const struct nothrow *tag), (block, tag))           \
+    X(prefix##St11align_val_tRKSt9nothrow_t,                                                    \
+      (void *block, size_t align, const struct nothrow *tag), (block, align, tag))
+#define DELETE_FORMS(X) DELETE_FORMS_OF(X, _ZdlPv) DELETE_FORMS_OF(X, _ZdaPv)
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): the arguments are names and parameter lists */
+#define DECLARE_NEW(name, parameters, ...) void *name parameters;
+#define DECLARE_DELETE(name, parameters, ...) void name parameters;
+NEW_FORMS(DECLARE_NEW)
+DELETE_FORMS(DECLARE_DELETE)
+
+/* The form to step aside for, or NULL. */
+#define MEMBER(name, ...) __typeof__(name) *name;
+static struct {
+    NEW_FORMS(MEMBER)
+    DELETE_FORMS(MEMBER)
+} yield_to;
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+#define NAME(name, ...) #name,
+static const char *const form_names[] = {NEW_FORMS(NAME) DELETE_FORMS(NAME)};
+
+static const char get_new_handler[] = "_ZSt15get_new_handlerv";
+
+static bool from_allocator(const void *function) {
+    return hv_same_object((uintptr_t)function, (uintptr_t)hv_next.malloc);
+}
+
+static bool program_replaces_a_form(void) {
+    const uintptr_t runtime = (uintptr_t)hv_next_symbol(get_new_handler);
+    for (size_t i = 0; i < HV_COUNT(form_names); i++) {
+        const void *next = hv_next_symbol(form_names[i]);
+        if (hv_is_shadowed(form_names[i]) ||
+            (next && !from_allocator(next) && !hv_same_object((uintptr_t)next, runtime))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void *next_unless_allocators(const char *name) {
+    void *next = hv_next_symbol(name);
+    return from_allocator(next) ? NULL : next;
+}
+
+void hv_new_resolve(void) {
+    if (hv_next_symbol(form_names[0]) && program_replaces_a_form()) {
+#define RESOLVE(name, ...) yield_to.name = next_unless_allocators(#name);
+        NEW_FORMS(RESOLVE)
+        DELETE_FORMS(RESOLVE)
+    }
+}
+
+/* A function of the C++ runtime that `caller` uses, which a C program may have loaded privately
+ * with a plug-in. With `own`, the runtime's definition even if the shim has one too. */
+static void *runtime_function(const char *name, uintptr_t caller, bool own) {
+    const enum hv_mode mode = hv_self.mode;
+    hv_self.mode = HV_MODE_INSIDE;
+    void *function = dlsym(RTLD_DEFAULT, own ? get_new_handler : name);
+    Dl_info object;
+    if ((own || !function) && dladdr(function ? function : (const void *)caller, &object)) {
+        void *handle = dlopen(object.dli_fname, RTLD_LAZY | RTLD_NOLOAD);
+        function = handle ? dlsym(handle, name) : NULL;
+        if (handle) {
+            (void)dlclose(handle);
+        }
+    }
+    (void)dlerror();
+    (void)dlerror();
+    hv_self.mode = mode;
+    return function;
+}
+
+typedef void new_handler(void);
+
+static new_handler *current_handler(uintptr_t caller) {
+    new_handler *(*const get)(void) = runtime_function(get_new_handler, caller, false);
+    return get ? get() : NULL;
+}
+
+static _Noreturn void throw_bad_alloc(uintptr_t caller) {
+    void (*const raise)(void) = runtime_function("_ZSt17__throw_bad_allocv", caller, false);
+    errno = ENOMEM;
+    if (raise) {
+        raise();
+    }
+    hv_complain("operator new failed, and there is no C++ runtime to throw std::bad_alloc");
+    abort();
+}
+
+/* Set while a failed nothrow call carries on in the throwing form. */
+static __thread const struct hv_request *resumed;
+
+static void *retry_or_throw(const struct hv_request *request) {
+    for (;;) {
+        new_handler *const handler = current_handler(request->origin.pc);
+        if (!handler) {
+            throw_bad_alloc(request->origin.pc);
+        }
+        handler();
+        void *block = hv_serve(request);
+        if (block) {
+            return block;
+        }
+    }
+}
+
+/* The new-handler may throw, and C can't catch. The runtime's own nothrow form can: it calls the
+ * throwing form, which is the shim's, inside a try block. */
+static void *retry_or_null(const struct hv_request *request) {
+    const uintptr_t caller = request->origin.pc;
+    __typeof__(_ZnwmRKSt9nothrow_t) *const catching =
+        current_handler(caller) ? runtime_function("_ZnwmRKSt9nothrow_t", caller, true) : NULL;
+    void *block = NULL;
+    if (catching) {
+        resumed = request;
+        block = catching(request->size, NULL);
+        resumed = NULL;
+    }
+    if (!block) {
+        errno = ENOMEM;
+    }
+    return block;
+}
+
+static void *allocate(size_t size, size_t alignment, bool throws, struct hv_origin origin) {
+    if (resumed) {
+        const struct hv_request *request = resumed;
+        resumed = NULL;
+        return retry_or_throw(request);
+    }
+    const struct hv_request request = {
+        .call = HV_CALL_NEW,
+        .size = size,
+        .alignment = alignment,
+        .forward = alignment ? hv_forward_memalign : hv_forward_malloc,
+        .origin = origin,
+    };
+    void *block = hv_serve(&request);
+    if (block) {
+        return block;
+    }
+    return throws ? retry_or_throw(&request) : retry_or_null(&request);
+}
+
+/* NOLINTBEGIN(bugprone-macro-parentheses) */
+#define DEFINE_NEW(name, parameters, arguments, alignment, throws)                     \
+    HV_EXPORT void *name parameters {                                                  \
+        hv_ensure_started();                                                           \
+        if (HV_UNLIKELY(yield_to.name)) {                                              \
+            return yield_to.name arguments;                                            \
+        }                                                                              \
+        void *block = (alignment) || resumed ? NULL : hv_common_allocate(size, false); \
+        return block ? block : allocate(size, alignment, throws, HV_CALLER());         \
+    }
+
+#define DEFINE_DELETE(name, parameters, arguments) \
+    HV_EXPORT void name parameters {               \
+        if (HV_UNLIKELY(yield_to.name)) {          \
+            yield_to.name arguments;               \
+        } else {                                   \
+            hv_free(block);                        \
+        }                                          \
+    }
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+NEW_FORMS(DEFINE_NEW)
+DELETE_FORMS(DEFINE_DELETE)

@@ -1,0 +1,78 @@
+/* The next allocator in link order, and the arena that stands in for it while the shim starts. */
+#ifndef HV_NEXT_H
+#define HV_NEXT_H
+
+#include "state.h"
+
+#pragma GCC visibility push(hidden)
+
+struct hv_next {
+    bool is_glibc;
+    void *(*malloc)(size_t size);
+    void (*free)(void *block);
+    size_t (*usable_size)(void *block);
+    void *(*calloc)(size_t count, size_t size);
+    void *(*realloc)(void *block, size_t size);
+    void *(*memalign)(size_t alignment, size_t size);
+    void *(*aligned_alloc)(size_t alignment, size_t size);
+    int (*posix_memalign)(void **block, size_t alignment, size_t size);
+    /* NULL when the allocator brings its own, which would bypass malloc. */
+    char *(*strdup)(const char *text);
+    char *(*strndup)(const char *text, size_t most);
+    /* Set when the allocator is a sanitizer's. */
+    int (*sanitizer_owns)(const volatile void *block);
+    void (*sanitizer_ignore)(const void *block);
+};
+
+extern struct hv_next hv_next;
+
+/* Call in HV_MODE_LOADING, as for the two functions that follow. */
+void hv_next_resolve(void);
+
+/* The next definition of a symbol, or NULL. */
+void *hv_next_symbol(const char *name);
+
+/* The same, but only if it comes from the same library as the next malloc. */
+void *hv_allocator_symbol(const char *name);
+
+/* Whether the program defines `name` ahead of the shim's own definition. */
+bool hv_is_shadowed(const char *name);
+
+enum {
+    HV_ARENA_SIZE = 256 * 1024
+};
+
+extern unsigned char hv_arena[HV_ARENA_SIZE];
+
+/* A zeroed block that is never used again once freed, or NULL when the arena is full. */
+void *hv_arena_allocate(size_t size, size_t alignment);
+size_t hv_arena_size(const void *block);
+
+HV_INLINE bool hv_in_arena(const void *block) {
+    return (uintptr_t)block - (uintptr_t)hv_arena < HV_ARENA_SIZE;
+}
+
+/* glibc keeps a block's size in the word before it, with flags in the low three bits. Reading it
+ * here halves the shim's cost. Blocks with their own mapping are left to glibc. */
+HV_INLINE size_t hv_glibc_usable_size(void *block) {
+    enum {
+        OWN_MAPPING = 2,
+        FLAGS = 7
+    };
+    const size_t header = *(const size_t *)((uintptr_t)block - sizeof header);
+    return HV_UNLIKELY(header & OWN_MAPPING) ? hv_next.usable_size(block)
+                                             : (header & ~(size_t)FLAGS) - sizeof header;
+}
+
+/* A block that a sanitizer doesn't own counts as empty, so that it is free that reports the bug. */
+HV_INLINE size_t hv_usable_size(void *block) {
+    if (hv_next.is_glibc) {
+        return hv_glibc_usable_size(block);
+    }
+    return hv_next.sanitizer_owns && !hv_next.sanitizer_owns(block) ? 0
+                                                                    : hv_next.usable_size(block);
+}
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,14 @@
+/* Writing a tracked block's resize to the control block, and judging it by the guard.
+ * Hold the lock. */
+#ifndef HV_RESIZES_H
+#define HV_RESIZES_H
+
+#include "tracked.h"
+
+/* Reports that `new` replaces `old`, or corrects an earlier report about `new`. */
+void hv_resize_report(struct hv_tracked *old, struct hv_tracked *new, bool old_released);
+
+/* Takes back the report about `new`, if there is one. */
+void hv_resize_withdraw(struct hv_tracked *new);
+
+#endif

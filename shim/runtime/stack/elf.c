@@ -1,0 +1,125 @@
+#include "stack/elf.h"
+
+#include <elf.h>
+#include <string.h>
+
+static struct hv_bytes slice(struct hv_bytes whole, uint64_t offset, uint64_t size) {
+    if (offset > whole.size || size > whole.size - offset || !size) {
+        return (struct hv_bytes){0};
+    }
+    return (struct hv_bytes){&whole.start[offset], size};
+}
+
+static const Elf64_Ehdr *header_of(struct hv_bytes image) {
+    const Elf64_Ehdr *header = (const Elf64_Ehdr *)slice(image, 0, sizeof *header).start;
+    return header && memcmp(header->e_ident, ELFMAG, SELFMAG) == 0 &&
+                   header->e_ident[EI_CLASS] == ELFCLASS64
+               ? header
+               : NULL;
+}
+
+static const Elf64_Shdr *section_at(struct hv_bytes image, size_t index) {
+    const Elf64_Ehdr *header = header_of(image);
+    if (!header || index >= header->e_shnum) {
+        return NULL;
+    }
+    return (const Elf64_Shdr *)slice(image, header->e_shoff + index * sizeof(Elf64_Shdr),
+                                     sizeof(Elf64_Shdr))
+        .start;
+}
+
+static struct hv_bytes contents(struct hv_bytes image, const Elf64_Shdr *section) {
+    return section && section->sh_type != SHT_NOBITS
+               ? slice(image, section->sh_offset, section->sh_size)
+               : (struct hv_bytes){0};
+}
+
+static const char *string_at(struct hv_bytes strings, uint64_t offset) {
+    return offset < strings.size && memchr(&strings.start[offset], '\0', strings.size - offset)
+               ? (const char *)&strings.start[offset]
+               : NULL;
+}
+
+static uint64_t padded(uint64_t size) {
+    return (size + 3) & ~UINT64_C(3);
+}
+
+static struct hv_bytes build_id_among(struct hv_bytes notes) {
+    const Elf64_Nhdr *note = NULL;
+    for (uint64_t at = 0; (note = (const Elf64_Nhdr *)slice(notes, at, sizeof *note).start);) {
+        const struct hv_bytes owner = slice(notes, at + sizeof *note, note->n_namesz);
+        at += sizeof *note + padded(note->n_namesz);
+        if (note->n_type == NT_GNU_BUILD_ID && owner.size == sizeof ELF_NOTE_GNU &&
+            memcmp(owner.start, ELF_NOTE_GNU, owner.size) == 0) {
+            return slice(notes, at, note->n_descsz);
+        }
+        at += padded(note->n_descsz);
+    }
+    return (struct hv_bytes){0};
+}
+
+struct hv_bytes hv_elf_build_id(struct hv_bytes image) {
+    const Elf64_Ehdr *header = header_of(image);
+    struct hv_bytes id = {0};
+    for (size_t i = 0; header && i < header->e_phnum && !id.size; i++) {
+        const Elf64_Phdr *segment =
+            (const Elf64_Phdr *)slice(image, header->e_phoff + i * sizeof *segment, sizeof *segment)
+                .start;
+        if (segment && segment->p_type == PT_NOTE) {
+            id = build_id_among(slice(image, segment->p_offset, segment->p_filesz));
+        }
+    }
+    return id;
+}
+
+const char *hv_elf_debug_link(struct hv_bytes image) {
+    const Elf64_Shdr *section = NULL;
+    for (size_t i = 0; (section = section_at(image, i)); i++) {
+        const struct hv_bytes names =
+            contents(image, section_at(image, header_of(image)->e_shstrndx));
+        const char *name = string_at(names, section->sh_name);
+        if (name && strcmp(name, ".gnu_debuglink") == 0) {
+            return string_at(contents(image, section), 0);
+        }
+    }
+    return NULL;
+}
+
+bool hv_elf_has_symtab(struct hv_bytes image) {
+    const Elf64_Shdr *section = NULL;
+    for (size_t i = 0; (section = section_at(image, i)); i++) {
+        if (section->sh_type == SHT_SYMTAB) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* The nearest name below an address is often another function's, so the size must cover it. */
+static bool covers(const Elf64_Sym *symbol, uint64_t address) {
+    return address - symbol->st_value < symbol->st_size && symbol->st_shndx != SHN_UNDEF &&
+           (ELF64_ST_TYPE(symbol->st_info) == STT_FUNC ||
+            ELF64_ST_TYPE(symbol->st_info) == STT_GNU_IFUNC);
+}
+
+const char *hv_elf_next_function(struct hv_elf_search *search) {
+    const struct hv_bytes image = search->image;
+    const Elf64_Shdr *section = NULL;
+    for (; (section = section_at(image, search->section)); search->section++, search->symbol = 0) {
+        if (section->sh_type != SHT_SYMTAB && section->sh_type != SHT_DYNSYM) {
+            continue;
+        }
+        const struct hv_bytes table = contents(image, section);
+        const struct hv_bytes names = contents(image, section_at(image, section->sh_link));
+        const Elf64_Sym *symbols = (const Elf64_Sym *)table.start;
+        for (size_t i = search->symbol; i < table.size / sizeof *symbols; i++) {
+            const char *name =
+                covers(&symbols[i], search->address) ? string_at(names, symbols[i].st_name) : NULL;
+            if (name) {
+                search->symbol = i + 1;
+                return name;
+            }
+        }
+    }
+    return NULL;
+}

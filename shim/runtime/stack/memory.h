@@ -1,0 +1,33 @@
+/* Reading memory that may not be there, with no pipe and no signal handler. */
+#ifndef HV_STACK_MEMORY_H
+#define HV_STACK_MEMORY_H
+
+#include "state.h"
+
+#pragma GCC visibility push(hidden)
+
+/* The pages of its stack that this thread has found readable. */
+struct hv_readable {
+    uintptr_t start, size;
+};
+
+extern __thread struct hv_readable hv_readable;
+
+/* Asks the kernel. May change errno. */
+bool hv_page_is_readable(uintptr_t address);
+
+bool hv_readable_extend(uintptr_t address);
+
+/* Reads a word of a stack, or returns false if `address` is bad. */
+HV_INLINE bool hv_stack_read(uintptr_t address, uintptr_t *word) {
+    if (HV_UNLIKELY(address % sizeof *word || (address - hv_readable.start >= hv_readable.size &&
+                                               !hv_readable_extend(address)))) {
+        return false;
+    }
+    *word = *(const uintptr_t *)address;
+    return true;
+}
+
+#pragma GCC visibility pop
+
+#endif

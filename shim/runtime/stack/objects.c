@@ -1,0 +1,94 @@
+#include "stack/objects.h"
+
+#include "process.h"
+#include "stack/elf.h"
+
+#include <dlfcn.h>
+#include <link.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* The loader's list starts with the objects that came with the program, and they never change. */
+static size_t permanent_count;
+
+void hv_objects_learn_permanent(void) {
+    for (const struct link_map *map = _r_debug.r_map; map; map = map->l_next) {
+        permanent_count++;
+    }
+}
+
+static bool is_permanent(const struct link_map *wanted) {
+    const struct link_map *map = _r_debug.r_map;
+    for (size_t i = 1; i < permanent_count && map != wanted; i++) {
+        map = map->l_next;
+    }
+    return map == wanted;
+}
+
+/* The headers and notes of an object are in its first page, which is mapped as it is in the file.
+ */
+static struct hv_bytes build_id_of(const struct hv_object *object) {
+    const bool is_program = object->path == hv_process_executable();
+    /* For a program with gaps between its segments, `start` is only that of one segment. */
+    const uintptr_t first_page =
+        is_program ? getauxval(AT_PHDR) / HV_PAGE * HV_PAGE : object->start;
+    return hv_elf_build_id((struct hv_bytes){(const unsigned char *)first_page, HV_PAGE});
+}
+
+bool hv_object_find(uintptr_t address, struct hv_object *object) {
+    struct dl_find_object found;
+    if (_dl_find_object((void *)address, &found) != 0) {
+        *object = (struct hv_object){0};
+        return false;
+    }
+    const struct link_map *map = found.dlfo_link_map;
+    *object = (struct hv_object){
+        .start = (uintptr_t)found.dlfo_map_start,
+        .end = (uintptr_t)found.dlfo_map_end,
+        .bias = map->l_addr,
+        .eh_frame_hdr = (uintptr_t)found.dlfo_eh_frame,
+        .path = *map->l_name ? map->l_name : hv_process_executable(),
+    };
+    if (!is_permanent(map)) {
+        const struct hv_bytes id = build_id_of(object);
+        const uint64_t layout = hv_mix(hv_mix(object->end - object->start) + object->eh_frame_hdr);
+        object->identity =
+            (hv_hash(object->path, strlen(object->path)) ^ layout ^ hv_hash(id.start, id.size)) | 1;
+    }
+    return true;
+}
+
+/* A path that dlopen was given may be relative, and the report is read from another directory. */
+static void resolve_path(const struct hv_object *object, struct hv_module *module) {
+    size_t used = 0;
+    if (object->path[0] != '/' && strchr(object->path, '/') &&
+        syscall(SYS_getcwd, module->path, sizeof module->path) > 0) {
+        used = strlen(module->path);
+    }
+    (void)snprintf(&module->path[used], sizeof module->path - used, "%s%s", used ? "/" : "",
+                   object->path);
+}
+
+void hv_object_describe(const struct hv_object *object, struct hv_module *module) {
+    memset(module, 0, sizeof *module);
+    resolve_path(object, module);
+    const struct hv_bytes id = build_id_of(object);
+    if (id.size && id.size <= sizeof module->build_id) {
+        memcpy(module->build_id, id.start, id.size);
+        module->build_id_size = (uint32_t)id.size;
+    }
+}
+
+bool hv_same_object(uintptr_t a, uintptr_t b) {
+    struct dl_find_object first;
+    struct dl_find_object second;
+    return _dl_find_object((void *)a, &first) == 0 && _dl_find_object((void *)b, &second) == 0 &&
+           first.dlfo_link_map == second.dlfo_link_map;
+}
+
+bool hv_is_loader(uintptr_t address) {
+    return hv_same_object(address, _r_debug.r_brk);
+}

@@ -1,0 +1,335 @@
+/* A resize shows as a new table, followed in time by the release of the old one. So there are two
+ * steps. At an allocation the shim guesses which live block is being outgrown; the `table` selector
+ * goes by that. At a release it looks for the block's replacement, and settles the matter.
+ *
+ * A growth is reported at the first step only if the old block is a proven table, so that a program
+ * killed in mid-rehash leaves the evidence. Otherwise the report waits for the release. */
+#include "tables.h"
+
+#include "children.h"
+#include "control/units.h"
+#include "control/usage.h"
+#include "record.h"
+#include "resizes.h"
+#include "select.h"
+#include "stack/memory.h"
+
+#include <string.h>
+
+enum {
+    STRANGER_FACTOR_MAX = 4, /* the most that a block from unrelated code is believed to grow */
+    USUAL_FACTOR_MAX = 16,   /* doubling the entries of a table at load 5 */
+    SAME_SITE = HV_LIKENESS_FRAMES + 1,
+};
+
+static uint64_t births;
+
+static bool overridden(void) {
+    return hv_config.table.armed.rule.terms != 0;
+}
+
+bool hv_looks_like_table(struct hv_call_facts *call) {
+    const struct hv_request *request = call->request;
+    if (overridden()) {
+        return request->size && hv_selects(&hv_config.table, call);
+    }
+    return request->call == HV_CALL_CALLOC && request->size >= HV_TRACKED_MIN &&
+           (request->size & (request->size - 1)) == 0;
+}
+
+/* How many of their innermost frames two blocks share. */
+static unsigned likeness(const struct hv_tracked *a, const struct hv_tracked *b) {
+    unsigned shared = 0;
+    while (shared < HV_LIKENESS_FRAMES && a->frames[shared] &&
+           a->frames[shared] == b->frames[shared]) {
+        shared++;
+    }
+    return a->site == b->site ? SAME_SITE : shared;
+}
+
+static bool related(const struct hv_tracked *a, const struct hv_tracked *b) {
+    return overridden() || likeness(a, b) > 0;
+}
+
+static bool could_grow_into(const struct hv_tracked *old, const struct hv_tracked *new) {
+    const uint64_t most = old->proven ? USUAL_FACTOR_MAX : STRANGER_FACTOR_MAX;
+    return old->bytes && old->bytes < new->bytes &&
+           (related(old, new) || new->bytes / old->bytes <= most);
+}
+
+static bool is_being_replaced(const struct hv_tracked *block) {
+    for (uint32_t i = 0; i < hv_tracked_count; i++) {
+        if (hv_tracked[i].bytes && hv_tracked[i].smaller == block) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Prefers a block that is in no resize yet, which keeps tables that double together apart; then the
+ * nearest in size; then the nearest in origin. */
+static struct hv_tracked *best_smaller(const struct hv_tracked *new) {
+    bool busy[HV_TRACKED_MAX] = {0};
+    for (uint32_t i = 0; i < hv_tracked_count; i++) {
+        const struct hv_tracked *block = &hv_tracked[i];
+        if (block->bytes && block->smaller && block->smaller->proven) {
+            busy[block->smaller - hv_tracked] = true;
+        }
+    }
+    struct hv_tracked *best = NULL;
+    uint64_t best_rank = 0;
+    for (uint32_t i = 0; i < hv_tracked_count; i++) {
+        struct hv_tracked *old = &hv_tracked[i];
+        if (!could_grow_into(old, new)) {
+            continue;
+        }
+        const uint64_t rank =
+            (uint64_t)!busy[i] << 63 | old->bytes << 8 | likeness(old, new) << 1 | old->proven;
+        if (rank > best_rank) {
+            best = old;
+            best_rank = rank;
+        }
+    }
+    return best;
+}
+
+/* A table shrinks after most of its entries were freed, and they outweigh the table itself.
+ * Returns whether `new` might be the smaller replacement of such a table. */
+static bool find_emptied_tables(const struct hv_tracked *new, uint64_t heap) {
+    const uint64_t high = hv_account_take_high();
+    bool found = false;
+    for (uint32_t i = 0; i < hv_tracked_count; i++) {
+        struct hv_tracked *old = &hv_tracked[i];
+        old->heap_high = high > old->heap_high ? high : old->heap_high;
+        if (old->heap_high < heap + old->bytes) {
+            old->emptied_since = 0;
+        } else if (!old->emptied_since) {
+            old->emptied_since = new->born;
+        }
+        found |= old->emptied_since && old->bytes > new->bytes &&
+                 old->bytes >= HV_TABLE_MIN &&likeness(old, new) > 0;
+    }
+    return found;
+}
+
+/* Describes a call's block and makes the guess. Returns whether it looks like a growth. */
+static bool appraise(const struct hv_call_facts *call, uint64_t heap, struct hv_tracked *new) {
+    *new = (struct hv_tracked){.bytes = call->request->size,
+                               .born = births + 1,
+                               .site = hv_stack_id(&call->stack),
+                               .record = HV_NONE};
+    for (uint32_t i = 0; i < call->stack.depth && i < HV_LIKENESS_FRAMES; i++) {
+        new->frames[i] = call->stack.frames[i].key;
+    }
+    const bool may_shrink = find_emptied_tables(new, heap);
+    new->smaller = best_smaller(new);
+    return new->smaller && (!may_shrink || likeness(new->smaller, new) == SAME_SITE);
+}
+
+bool hv_tables_is_growth(struct hv_call_facts *call) {
+    const struct hv_request *request = call->request;
+    if (request->size < HV_TABLE_MIN) {
+        return false;
+    }
+    (void)hv_call_stack(call);
+    hv_lock();
+    struct hv_tracked new;
+    const struct hv_tracked *old = request->old ? hv_tracked_find((uintptr_t)request->old) : NULL;
+    const bool grows = request->old ? request->size > (old ? old->bytes : call->old_size)
+                                    : appraise(call, hv_process_heap(hv_process), &new);
+    hv_unlock();
+    return grows;
+}
+
+static void settle(struct hv_tracked *old, struct hv_tracked *new) {
+    hv_resize_report(old, new, true);
+    new->record = HV_NONE;
+    new->proven = true;
+    new->smaller = NULL;
+}
+
+/* `resized` is the block that realloc has just turned into this one, or NULL. */
+static void track(struct hv_call_facts *call, const void *block, uint64_t size, bool forked,
+                  struct hv_tracked *resized) {
+    const uint64_t heap_after = hv_process_heap(hv_process);
+    const uint64_t heap =
+        heap_after + call->old_size > size ? heap_after + call->old_size - size : 0;
+    struct hv_tracked *new = hv_tracked_vacancy();
+    struct hv_tracked appraised;
+    const bool grows = appraise(call, heap, &appraised);
+    *new = appraised;
+    births++;
+    hv_tracked_set_address(new, (uintptr_t)block);
+    new->heap_after = heap_after;
+    new->draft = (struct hv_resize){
+        .pid = hv_process->life.pid,
+        .site = hv_record_site(&call->stack),
+        .guard = hv_self.levels.guard,
+        .forked = forked,
+        .to_bytes = new->bytes,
+        .used = heap + hv_self.levels.pressure.amount,
+        .maxmemory = hv_self.levels.maxmemory,
+        .time = hv_now(),
+    };
+    hv_block->totals.tables += new->bytes >= HV_TABLE_MIN;
+    if (resized && resized->bytes != new->bytes) {
+        settle(resized, new);
+    } else if (grows && !resized &&
+               new->smaller->proven &&new->bytes / new->smaller->bytes <= USUAL_FACTOR_MAX) {
+        hv_resize_report(new->smaller, new, false);
+    }
+}
+
+uint32_t hv_tables_begin_resize(const void *old) {
+    if (!hv_tracked_may_hold((uintptr_t)old)) {
+        return HV_NONE;
+    }
+    hv_lock();
+    struct hv_tracked *block = hv_tracked_find((uintptr_t)old);
+    if (block) {
+        hv_tracked_set_address(block, 0);
+    }
+    hv_unlock();
+    return block ? (uint32_t)(block - hv_tracked) : HV_NONE;
+}
+
+void hv_tables_end_call(struct hv_call_facts *call, uint32_t token, const void *block,
+                        uint64_t size) {
+    const bool is_table = block && call->is_table;
+    if (!is_table && token == HV_NONE) {
+        return;
+    }
+    const bool forked = is_table && hv_own_child_alive();
+    if (is_table) {
+        (void)hv_call_stack(call);
+    }
+    hv_lock();
+    struct hv_tracked *old = token == HV_NONE ? NULL : &hv_tracked[token];
+    if (is_table) {
+        track(call, block, size, forked, old);
+    }
+    if (old && !block && call->request->size) {
+        hv_tracked_set_address(old, (uintptr_t)call->request->old);
+    } else if (old) {
+        hv_tracked_forget(old);
+    }
+    hv_unlock();
+}
+
+/* A buffer that grows by calloc, memcpy and free starts with what it held before. A table does not,
+ * since its entries have moved. */
+static bool is_copy(const struct hv_tracked *old, const struct hv_tracked *new) {
+    enum {
+        COMPARED = HV_TRACKED_MIN
+    };
+    static const char zeros[COMPARED];
+    const uintptr_t probes[] = {old->address, old->address + COMPARED - 1, new->address,
+                                new->address + COMPARED - 1};
+    if (overridden() || old->proven) {
+        return false;
+    }
+    for (size_t i = 0; i < HV_COUNT(probes); i++) {
+        if (!hv_page_is_readable(probes[i])) {
+            return false;
+        }
+    }
+    const char *before = (const char *)old->address;
+    return memcmp(before, (const char *)new->address, COMPARED) == 0 &&
+           memcmp(before, zeros, COMPARED) != 0;
+}
+
+/* How well `new` fits as the replacement of `old`, which is being released; 0 for not at all. */
+static unsigned fit(const struct hv_tracked *old, const struct hv_tracked *new) {
+    enum {
+        SHRINK = 1,
+        SECOND_THOUGHT,
+        AS_GUESSED
+    };
+    if (!new->address || new->proven || new->born <= old->born) {
+        return 0;
+    }
+    const struct hv_tracked *guess = new->smaller;
+    if (guess == old) {
+        return AS_GUESSED;
+    }
+    if (could_grow_into(old, new)) {
+        const bool twin = guess && guess->bytes == old->bytes;
+        return !guess || likeness(old, new) + twin > likeness(guess, new) ? SECOND_THOUGHT : 0;
+    }
+    const bool emptied = old->emptied_since && new->born >= old->emptied_since;
+    /* A table that holds its entries in place frees none, but is rebuilt in one go. */
+    const bool at_once = new->born == births &&new->heap_after == hv_process_heap(hv_process) &&
+                         (!guess || likeness(guess, new) <= likeness(old, new));
+    return old->bytes > new->bytes &&related(old, new) && (emptied || at_once) ? SHRINK : 0;
+}
+
+static struct hv_tracked *replacement_of(const struct hv_tracked *old) {
+    struct hv_tracked *best = NULL;
+    uint64_t best_rank = 0;
+    for (uint32_t i = 0; i < hv_tracked_count; i++) {
+        struct hv_tracked *new = &hv_tracked[i];
+        const uint64_t how_well = fit(old, new);
+        const uint64_t rank = how_well << 60 | (uint64_t)likeness(old, new) << 52 | new->born;
+        if (how_well && rank > best_rank) {
+            best = new;
+            best_rank = rank;
+        }
+    }
+    return best;
+}
+
+/* A table finishes one resize before it starts the next. */
+static bool piles_up(const struct hv_tracked *old, const struct hv_tracked *new) {
+    return likeness(old, new) == SAME_SITE && !old->proven && !overridden() &&
+           (old->piled_up || is_being_replaced(new));
+}
+
+static void release(struct hv_tracked *old) {
+    struct hv_tracked *new = replacement_of(old);
+    if (new &&piles_up(old, new)) {
+        new->piled_up = true;
+    } else if (new && !is_copy(old, new)) {
+        struct hv_tracked *spared = new->smaller;
+        settle(old, new);
+        /* Whichever block had been taken for the replacement of `old` is that of the other. */
+        for (uint32_t i = 0; i < hv_tracked_count && spared && spared != old; i++) {
+            if (hv_tracked[i].smaller == old && spared->bytes == old->bytes) {
+                hv_tracked[i].smaller = spared;
+            }
+        }
+    }
+    for (uint32_t i = 0; i < hv_tracked_count; i++) {
+        if (hv_tracked[i].bytes && hv_tracked[i].smaller == old) {
+            hv_resize_withdraw(&hv_tracked[i]);
+        }
+    }
+    hv_tracked_forget(old);
+}
+
+void hv_tables_release(const void *block) {
+    if (!hv_tracked_may_hold((uintptr_t)block)) {
+        return;
+    }
+    hv_lock();
+    struct hv_tracked *old = hv_tracked_find((uintptr_t)block);
+    if (old) {
+        release(old);
+    }
+    hv_unlock();
+}
+
+void hv_tables_forget_small(void) {
+    for (uint32_t i = 0; i < hv_tracked_count; i++) {
+        if (hv_tracked[i].bytes < HV_TRACKED_MIN) {
+            hv_tracked_forget(&hv_tracked[i]);
+        }
+    }
+}
+
+void hv_tables_disown(void) {
+    for (uint32_t i = 0; i < hv_tracked_count; i++) {
+        hv_tracked[i].proven |= hv_tracked[i].smaller != NULL;
+        hv_tracked[i].smaller = NULL;
+        hv_tracked[i].record = HV_NONE;
+    }
+}
