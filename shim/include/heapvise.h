@@ -28,6 +28,7 @@ enum heapvise_status {
 /* What happened in a block of code; see heapvise_criterion.h. */
 struct heapvise_scope_result {
     uint64_t faults;
+    uint64_t own_rules_fired;         /* once it has ended */
     uint64_t live_blocks, live_bytes; /* allocated in the block, and not freed */
     uint64_t peak;                    /* of live_bytes */
     char fault[2048];                 /* the first failed call and its stack, or "" */

@@ -100,8 +100,7 @@ static void *runtime_function(const char *name, uintptr_t caller, bool own) {
             (void)dlclose(handle);
         }
     }
-    (void)dlerror();
-    (void)dlerror();
+    hv_clear_loader_error();
     hv_self.mode = mode;
     return function;
 }

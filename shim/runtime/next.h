@@ -38,6 +38,9 @@ void *hv_allocator_symbol(const char *name);
 /* Whether the program defines `name` ahead of the shim's own definition. */
 bool hv_is_shadowed(const char *name);
 
+/* Keeps a failed lookup of the shim's from showing in the program's next dlerror(). */
+void hv_clear_loader_error(void);
+
 enum {
     HV_ARENA_SIZE = 256 * 1024
 };

@@ -102,6 +102,9 @@ void hv_scope_end(struct heapvise_scope_result *result) {
         hv_ledger_bequeath(scope->serial, scope->outer ? scope->outer->serial : 0);
     if (result) {
         *result = scope->result;
+        for (uint32_t i = 0; i < scope->fail.count; i++) {
+            result->own_rules_fired += scope->fail.rules[i].fired;
+        }
     }
     if (result && largest.address) {
         hv_describe(result->leak, sizeof result->leak, "a block", largest.size, largest.site);

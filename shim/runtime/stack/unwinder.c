@@ -13,6 +13,7 @@
  * registers after the step then spell out where each came from. */
 #include "stack/unwinder.h"
 
+#include "next.h"
 #include "stack/memory.h"
 
 #include <dlfcn.h>
@@ -235,7 +236,7 @@ void hv_unwinder_load(void) {
     hv_self.mode = HV_MODE_LOADING;
     unwind.space = open_library();
     if (!unwind.space) {
-        (void)dlerror();
+        hv_clear_loader_error();
         hv_note(HV_NOTE_NO_UNWINDER);
     }
     unwind.tried = true;

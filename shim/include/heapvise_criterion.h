@@ -1,0 +1,314 @@
+/* heapvise_criterion.h: fault tests for Criterion, a few lines long.
+ *
+ *     Test(cache, survives_any_failed_allocation) {
+ *         HEAPVISE_EACH_FAILURE("always") HEAPVISE_ASSERT_NO_LEAKS() {
+ *             struct cache *cache = cache_new();
+ *             cr_assert_eq(cache == NULL, heapvise_faulted());
+ *             cache_free(cache);
+ *         }
+ *     }
+ *
+ * Each macro goes before a statement or a braced block, and they nest. A block concerns only the
+ * calling thread, and never Criterion's own allocations. It may be left by break, return, goto or a
+ * failed assertion. Preload the shim or link it; without it, a test that reaches a block fails.
+ *
+ * Names that end in an underscore are private.
+ */
+#ifndef HEAPVISE_CRITERION_H
+#define HEAPVISE_CRITERION_H
+
+#include <criterion/criterion.h>
+#include <heapvise.h>
+
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+/* Runs the block under `settings`, such as "fail=size:1mb..,nth:2". Its rules come on top of those
+ * around it; "fail=off" hides those, which suits set-up and checks inside another block. */
+#define HEAPVISE_WITH(settings) HEAPVISE_BLOCK_(settings, HEAPVISE_CHECK_NOTHING_, 0)
+
+/* Asserts that exactly `count` calls fail in the block, under `settings`. */
+#define HEAPVISE_ASSERT_FAULTS(count, settings) \
+    HEAPVISE_BLOCK_(settings, HEAPVISE_CHECK_FAULTS_, count)
+
+/* Asserts that all that the block allocates is freed, by any thread, before the block ends. */
+#define HEAPVISE_ASSERT_NO_LEAKS() HEAPVISE_BLOCK_("", HEAPVISE_CHECK_LEAKS_, 0)
+
+/* Asserts that the block's own allocations never hold more than `bytes` at once, in usable sizes.
+ */
+#define HEAPVISE_ASSERT_PEAK(bytes) HEAPVISE_BLOCK_("", HEAPVISE_CHECK_PEAK_, bytes)
+
+/* Runs the block with an idle child alive, and asserts that it causes at most `bytes` of
+ * copy-on-write. Inside, heapvise_cow() gives the figure so far. */
+#define HEAPVISE_ASSERT_COW(bytes) HEAPVISE_BLOCK_("child=on", HEAPVISE_CHECK_COW_, bytes)
+
+/* Runs the block again and again, failing the first allocation that `selectors` choose ("always"
+ * chooses all), then the second, and so on, until a run has none to fail. Then it starts over,
+ * failing each allocation and all after it. A failed assertion or a crash names the allocation and
+ * its stack. A block with nothing to fail is an error, since it would prove nothing. */
+#define HEAPVISE_EACH_FAILURE(selectors) HEAPVISE_EACH_AS_(HEAPVISE_UNIQUE_(__COUNTER__), selectors)
+
+/* Whether a call has failed in the current block, or in one around it. */
+static inline bool heapvise_faulted(void);
+
+/* The rest is the machinery. */
+
+#define HEAPVISE_UNIQUE_(number) HEAPVISE_JOIN_(heapvise_block_, number)
+#define HEAPVISE_JOIN_(a, b) a##b
+#define HEAPVISE_HERE_ heapvise_place_(__FILE__, __LINE__, __builtin_return_address(0))
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `name` is being declared */
+#define HEAPVISE_BLOCK_(settings, check, bound) \
+    HEAPVISE_BLOCK_AS_(HEAPVISE_UNIQUE_(__COUNTER__), settings, check, bound)
+#define HEAPVISE_BLOCK_AS_(name, settings, check, bound)                             \
+    for (struct heapvise_block_ name __attribute__((cleanup(heapvise_block_end_))) = \
+             heapvise_block_begin_(settings, check, bound, HEAPVISE_HERE_);          \
+         !name.has_run; name.has_run = true)
+#define HEAPVISE_EACH_AS_(name, selectors)                                         \
+    for (struct heapvise_each_ name __attribute__((cleanup(heapvise_each_end_))) = \
+             heapvise_each_begin_(selectors, HEAPVISE_HERE_);                      \
+         heapvise_each_next_(&name);)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+enum {
+    HEAPVISE_MESSAGE_MAX_ = 6144
+};
+
+struct heapvise_place_ {
+    const char *file;
+    unsigned line;
+    const void *caller;
+};
+
+static inline struct heapvise_place_ heapvise_place_(const char *file, unsigned line,
+                                                     const void *caller) {
+    const struct heapvise_place_ place = {file, line, caller};
+    return place;
+}
+
+/* The scope `depth` levels out from the current block, or NULL. */
+static inline const struct heapvise_scope_result *heapvise_peek_(unsigned depth) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api ? api->scope_peek(depth) : NULL;
+}
+
+/* The first failed call of the nearest block that has had one, or NULL. */
+static inline const char *heapvise_fault_(void) {
+    const struct heapvise_scope_result *scope = NULL;
+    for (unsigned depth = 0; (scope = heapvise_peek_(depth)) != NULL; depth++) {
+        if (scope->faults) {
+            return scope->fault;
+        }
+    }
+    return NULL;
+}
+
+static inline bool heapvise_faulted(void) {
+    return heapvise_fault_() != NULL;
+}
+
+/* Says which run of HEAPVISE_EACH_FAILURE this is, or is empty. */
+static __thread char heapvise_round_[128];
+
+static inline void heapvise_send_assert_(struct criterion_assert_stats *stats) {
+    const char *fault = stats->passed ? NULL : heapvise_fault_();
+    char message[HEAPVISE_MESSAGE_MAX_];
+    struct criterion_assert_stats told = *stats;
+    if (fault && snprintf(message, sizeof message, "%s\n%sthe shim had failed a %s",
+                          stats->message ? stats->message : "", heapvise_round_, fault) > 0) {
+        told.message = message;
+    }
+    criterion_send_assert(&told);
+}
+
+/* A failed assertion leaves by longjmp, which would leave its blocks open. */
+static inline __attribute__((noreturn)) void heapvise_abort_test_(void) {
+    while (heapvise_peek_(0)) {
+        heapvise_find_api()->scope_end(NULL);
+    }
+    heapvise_round_[0] = '\0';
+    criterion_abort_test();
+}
+
+#define criterion_send_assert heapvise_send_assert_
+#define criterion_abort_test heapvise_abort_test_
+
+/* Fails the test, at the line of the block's macro. */
+static inline __attribute__((noreturn)) void heapvise_fail_(struct heapvise_place_ place,
+                                                            const char *message) {
+    struct criterion_assert_stats stats;
+    memset(&stats, 0, sizeof stats);
+    stats.message = message;
+    stats.file = place.file;
+    stats.line = place.line;
+    heapvise_send_assert_(&stats);
+    heapvise_abort_test_();
+}
+
+static inline void heapvise_open_(const char *settings, struct heapvise_place_ place) {
+    const struct heapvise_api *api = heapvise_find_api();
+    if (!api || api->scope_begin(settings, "libcriterion", place.caller) != HEAPVISE_OK) {
+        heapvise_fail_(place, heapvise_error());
+    }
+}
+
+enum heapvise_check_ {
+    HEAPVISE_CHECK_NOTHING_,
+    HEAPVISE_CHECK_FAULTS_,
+    HEAPVISE_CHECK_LEAKS_,
+    HEAPVISE_CHECK_PEAK_,
+    HEAPVISE_CHECK_COW_
+};
+
+struct heapvise_block_ {
+    struct heapvise_place_ place;
+    enum heapvise_check_ check;
+    uint64_t bound;
+    bool has_run;
+};
+
+static inline struct heapvise_block_ heapvise_block_begin_(const char *settings,
+                                                           enum heapvise_check_ check,
+                                                           uint64_t bound,
+                                                           struct heapvise_place_ place) {
+    const struct heapvise_block_ block = {place, check, bound, false};
+    heapvise_open_(settings, place);
+    if (check == HEAPVISE_CHECK_COW_ && !heapvise_child_alive()) {
+        heapvise_fail_(place, "child=on could not fork its child");
+    }
+    return block;
+}
+
+static inline void heapvise_block_end_(const struct heapvise_block_ *block) {
+    const uint64_t cow = block->check == HEAPVISE_CHECK_COW_ ? heapvise_cow() : 0;
+    struct heapvise_scope_result result;
+    memset(&result, 0, sizeof result);
+    heapvise_find_api()->scope_end(&result);
+    char message[sizeof result.leak + 160] = "";
+    if (block->check == HEAPVISE_CHECK_FAULTS_ && result.faults != block->bound) {
+        (void)snprintf(message, sizeof message,
+                       "expected %" PRIu64 " faults in the block, but there were %" PRIu64 "%s%s",
+                       block->bound, result.faults, result.faults ? "; the first was a " : "",
+                       result.fault);
+    } else if (block->check == HEAPVISE_CHECK_LEAKS_ && result.live_blocks) {
+        (void)snprintf(message, sizeof message,
+                       "the block leaked %" PRIu64 " bytes in %" PRIu64
+                       " allocations; the largest is %s",
+                       result.live_bytes, result.live_blocks, result.leak);
+    } else if (block->check == HEAPVISE_CHECK_PEAK_ && result.peak > block->bound) {
+        (void)snprintf(message, sizeof message,
+                       "the block peaked at %" PRIu64 " bytes, above the %" PRIu64 " allowed",
+                       result.peak, block->bound);
+    } else if (cow > block->bound) {
+        (void)snprintf(message, sizeof message,
+                       "the block caused %" PRIu64 " bytes of copy-on-write, above the %" PRIu64
+                       " allowed",
+                       cow, block->bound);
+    }
+    if (message[0]) {
+        heapvise_fail_(block->place, message);
+    }
+}
+
+/* Strict ISO C hides sigaction, and a crash then goes unexplained. */
+#ifdef SA_SIGINFO
+static const int heapvise_crashes_[] = {SIGSEGV, SIGBUS, SIGABRT, SIGILL, SIGFPE};
+static struct sigaction heapvise_handlers_[sizeof heapvise_crashes_ / sizeof(int)];
+static bool heapvise_watching_;
+
+static inline void heapvise_watch_crashes_(void (*handler)(int, siginfo_t *, void *)) {
+    if (__atomic_exchange_n(&heapvise_watching_, handler != NULL, __ATOMIC_ACQ_REL) ==
+        (handler != NULL)) {
+        return;
+    }
+    struct sigaction action;
+    memset(&action, 0, sizeof action);
+    action.sa_sigaction = handler;
+    action.sa_flags = SA_SIGINFO;
+    for (size_t i = 0; i < sizeof heapvise_crashes_ / sizeof(int); i++) {
+        (void)sigaction(heapvise_crashes_[i], handler ? &action : &heapvise_handlers_[i],
+                        handler ? &heapvise_handlers_[i] : NULL);
+    }
+}
+
+/* Returning repeats a faulting instruction, now under the former handler. */
+static inline void heapvise_explain_crash_(int number, siginfo_t *info, void *context) {
+    (void)context;
+    const char *fault = heapvise_fault_();
+    const char *const parts[] = {"heapvise: crashed ", heapvise_round_, "the shim had failed a ",
+                                 fault, "\n"};
+    for (size_t i = 0; fault && i < sizeof parts / sizeof *parts; i++) {
+        if (write(STDERR_FILENO, parts[i], strlen(parts[i])) < 0) {
+            break;
+        }
+    }
+    heapvise_watch_crashes_(NULL);
+    if (info->si_code <= 0) {
+        (void)raise(number);
+    }
+}
+#define HEAPVISE_WATCH_CRASHES_(on) heapvise_watch_crashes_((on) ? heapvise_explain_crash_ : NULL)
+#else
+#define HEAPVISE_WATCH_CRASHES_(on) ((void)(on))
+#endif
+
+struct heapvise_each_ {
+    struct heapvise_place_ place;
+    const char *selectors;
+    uint64_t number; /* of the allocation being failed */
+    bool onwards;    /* those after it fail too */
+    bool open;
+};
+
+static inline struct heapvise_each_ heapvise_each_begin_(const char *selectors,
+                                                         struct heapvise_place_ place) {
+    const struct heapvise_each_ each = {place, selectors, 0, false, false};
+    HEAPVISE_WATCH_CRASHES_(true);
+    return each;
+}
+
+/* Ends the run in progress, and returns whether it had an allocation to fail. */
+static inline bool heapvise_each_close_(struct heapvise_each_ *each) {
+    struct heapvise_scope_result result;
+    result.own_rules_fired = 0;
+    if (each->open) {
+        heapvise_find_api()->scope_end(&result);
+    }
+    each->open = false;
+    heapvise_round_[0] = '\0';
+    return result.own_rules_fired != 0;
+}
+
+static inline bool heapvise_each_next_(struct heapvise_each_ *each) {
+    if (each->open && !heapvise_each_close_(each)) {
+        if (each->onwards) {
+            return false;
+        }
+        if (each->number == 1) {
+            heapvise_fail_(each->place, "the block made no allocation that the selectors choose, "
+                                        "so there was nothing to fail");
+        }
+        each->onwards = true;
+        each->number = 0;
+    }
+    each->number++;
+    char settings[512];
+    (void)snprintf(settings, sizeof settings, "fail='%.400s,%s:%" PRIu64 "'", each->selectors,
+                   each->onwards ? "after" : "nth", each->number - each->onwards);
+    (void)snprintf(heapvise_round_, sizeof heapvise_round_,
+                   "with allocation %" PRIu64 " failing %s: ", each->number,
+                   each->onwards ? "and all after it" : "once");
+    heapvise_open_(settings, each->place);
+    each->open = true;
+    return true;
+}
+
+static inline void heapvise_each_end_(struct heapvise_each_ *each) {
+    (void)heapvise_each_close_(each);
+    HEAPVISE_WATCH_CRASHES_(false);
+}
+
+#endif
