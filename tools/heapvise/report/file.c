@@ -39,14 +39,14 @@ static void scratch_release(void) {
     }
 }
 
-static void explain_parse_error(FILE *file, const char *path, const json_error_t *problem,
-                                struct hv_error *error) {
+/* `opening` is the file's first byte. */
+static void explain_parse_error(FILE *file, int opening, const char *path,
+                                const json_error_t *problem, struct hv_error *error) {
     if (ferror(file)) {
         hv_fail(error, "can't read %.300s: %s", path, strerror(errno));
-    } else if (problem->position == 0 && feof(file)) {
+    } else if (opening == EOF) {
         hv_fail(error, "%.300s is empty", path);
-    } else if (json_error_code(problem) == json_error_premature_end_of_input ||
-               (feof(file) && problem->line > 1)) {
+    } else if (opening == '{' && feof(file)) {
         hv_fail(error, "%.300s is truncated: its JSON stops at line %d", path, problem->line);
     } else {
         hv_fail(error, "%.200s is not a heapvise report or control file (line %d: %s)", path,
@@ -60,12 +60,13 @@ static json_t *parse(FILE *file, const char *path, struct hv_error *error) {
         out_of_memory(error);
         return NULL;
     }
+    const int opening = ungetc(getc(file), file);
     json_error_t problem;
     json_set_alloc_funcs(scratch_allocate, scratch_keep);
     const json_t *parsed = json_loadf(file, 0, &problem);
     json_set_alloc_funcs(malloc, free);
     if (!parsed) {
-        explain_parse_error(file, path, &problem, error);
+        explain_parse_error(file, opening, path, &problem, error);
         return NULL;
     }
     json_t *document = json_deep_copy(parsed);
