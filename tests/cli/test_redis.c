@@ -27,14 +27,15 @@ Test(redis, serves_the_benchmark_and_its_peak_agrees_at_a_million_keys) {
     cr_assert_lt(llabs(peak - expected), expected / 20, "%lld against %lld", peak, expected);
 }
 
+/* Redis's crash log allocates, so with it on the abort becomes a recursion that ends in SIGSEGV. */
 Test(redis, aborts_at_the_limit_and_the_report_has_the_stack) {
     const char *path = temp_path("report.json");
     const struct server redis = redis_start(WORDS("prlimit", "--core=0", heapvise_path(), "run",
                                                   "--limit", "16mb", "--json", path, "--"),
-                                            WORDS("--crash-memcheck-enabled", "no"));
+                                            WORDS("--crash-log-enabled", "no"));
     RUN("redis-cli", "-s", redis.socket, "DEBUG", "POPULATE", "1000000");
     const struct outcome ended = process_wait(redis.process);
-    cr_assert_gt(ended.status, 128);
+    assert_status(ended, 128 + SIGABRT);
     assert_contains(ended.out, "Out Of Memory allocating");
     assert_contains(ended.err, "failed at the limit of 16 MiB");
 

@@ -105,6 +105,23 @@ Test(run, works_from_a_path_with_a_space_and_a_colon_and_leaves_no_files) {
     cr_assert_eq(rmdir(scratch), 0);
 }
 
+Test(run, a_daemon_keeps_its_settings_and_the_files_go_when_it_does) {
+    const char *scratch = temp_dir();
+    const char *gate = temp_path("gate");
+    const char *answer = temp_path("answer");
+    cr_assert_eq(mkfifo(gate, 0600), 0);
+    write_file(answer, "");
+    const char *script = "{ echo >$1; read go <$1.go; exec \"$0\" ask >$2; } & read ready <$1";
+    cr_assert_eq(mkfifo(text("%s.go", gate), 0600), 0);
+    const struct outcome run =
+        RUN("env", text("TMPDIR=%s", scratch), heapvise_path(), "run", "--fail", ASK_RULE, "sh",
+            "-c", script, subject("plain"), gate, answer);
+    assert_contains(run.err, "outlived the program");
+    write_file(text("%s.go", gate), "\n");
+    poll_until(rmdir(scratch) == 0);
+    cr_assert_str_eq(read_file(answer), "refused\n");
+}
+
 Test(run, an_unwritable_report_is_refused_before_the_program_starts) {
     assert_refused(HEAPVISE("run", "--json", temp_path("no/such"), "echo"), 125, "no/such");
     assert_refused(HEAPVISE("run", "--json", temp_dir(), "echo"), 125, "Is a directory");

@@ -19,6 +19,8 @@
 #include <unistd.h>
 
 #define BYPASS_INTERVAL (100 * HV_MILLISECOND)
+#define IDLE_INTERVAL (200 * HV_MILLISECOND)
+#define IDLE_CHECKS 3
 #define CONTROL_NAME "control"
 #define SHIM_LINK_NAME "libheapvise.so"
 
@@ -57,19 +59,41 @@ static void name_in_folder(const struct launch *launch, const char *name,
     snprintf(path, PATH_MAX, "%s/%s", launch->folder, name);
 }
 
+static void remove_folder(const struct launch *launch) {
+    static const char *const names[] = {CONTROL_NAME, SHIM_LINK_NAME};
+    for (size_t i = 0; i < HV_COUNT(names); i++) {
+        char path[PATH_MAX];
+        name_in_folder(launch, names[i], path);
+        unlink(path);
+    }
+    rmdir(launch->folder);
+}
+
+/* Runs in a child that stays behind for a daemon, which needs the files each time it calls exec.
+ * No process is on record during an exec, so one idle moment proves nothing. */
+__attribute__((noreturn)) static void remove_folder_when_idle(const struct launch *launch) {
+    setsid();
+    closefrom(0);
+    (void)!chdir("/");
+    signals_restore();
+    for (int idle = 0; idle < IDLE_CHECKS; idle = hv_control_in_use(launch->block) ? 0 : idle + 1) {
+        nanosleep(&(struct timespec){.tv_nsec = IDLE_INTERVAL}, NULL);
+    }
+    remove_folder(launch);
+    _exit(EXIT_WELL);
+}
+
 void launch_remove_files(struct launch *launch) {
     if (!launch->folder[0]) {
         return;
     }
-    char path[PATH_MAX];
-    name_in_folder(launch, CONTROL_NAME, path);
-    unlink(path);
-    /* A daemon that lives on still has the link in its LD_PRELOAD. */
-    if (!launch->block || !hv_control_in_use(launch->block)) {
-        name_in_folder(launch, SHIM_LINK_NAME, path);
-        unlink(path);
+    const bool needed = launch->ended && !launch->contained && hv_control_in_use(launch->block);
+    const pid_t keeper = needed ? fork() : -1;
+    if (keeper == 0) {
+        remove_folder_when_idle(launch);
+    } else if (keeper < 0) {
+        remove_folder(launch);
     }
-    rmdir(launch->folder);
     launch->folder[0] = '\0';
 }
 

@@ -51,7 +51,8 @@ bool launch_poll(struct launch *launch);
 /* Waits for the program to end, passing on the signals that the tool receives. */
 void launch_attend(struct launch *launch);
 
-/* Removes the temporary files of a run that has ended. The block stays readable. */
+/* Removes the temporary files of a run that has ended: at once or, if processes have outlived the
+ * program, when they have gone. The block stays readable. */
 void launch_remove_files(struct launch *launch);
 
 /* Kills the program if it still runs, and releases everything. */

@@ -49,8 +49,12 @@ void frame_write_name(const json_t *frame, FILE *out) {
     }
 }
 
-void stack_write(const json_t *stack, FILE *out) {
+void stack_write(const json_t *stack, size_t most, FILE *out) {
     for (size_t i = 0; i < json_array_size(stack); i++) {
+        if (i == most) {
+            fputs("    ...\n", out);
+            break;
+        }
         const json_t *frame = json_array_get(stack, i);
         fputs("    at ", out);
         frame_write_name(frame, out);

@@ -12,7 +12,7 @@ const json_t *stack_culprit(const json_t *stack);
 /* The function's name, or else module+offset. */
 void frame_write_name(const json_t *frame, FILE *out);
 
-/* One indented line for each frame, as far as main(). */
-void stack_write(const json_t *stack, FILE *out);
+/* One indented line for each frame, as far as main(), but for at most `most` frames. */
+void stack_write(const json_t *stack, size_t most, FILE *out);
 
 #endif

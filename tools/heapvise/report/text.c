@@ -10,6 +10,7 @@ enum {
     FAULTS_SHOWN = 10,
     VIOLATIONS_SHOWN = 10,
     RESIZES_SHOWN = 20,
+    LATER_FRAMES_SHOWN = 4, /* later events often follow from the first, which gets them all */
 };
 
 /* A terminal's codes for bold text in a colour. */
@@ -42,8 +43,8 @@ static void write_culprit(const json_t *event, FILE *out) {
     }
 }
 
-static void write_site(const json_t *event, FILE *out) {
-    stack_write(json_object_get(event, "stack"), out);
+static void write_site(const json_t *event, bool leading, FILE *out) {
+    stack_write(json_object_get(event, "stack"), leading ? SIZE_MAX : LATER_FRAMES_SHOWN, out);
     if (*field_text(event, "site")) {
         fputs("    site:", out);
         print_escaped(out, field_text(event, "site"));
@@ -59,6 +60,7 @@ struct group {
     uint64_t count;
     bool sizes_vary;
     bool pids_vary;
+    bool leading; /* the first of its section */
 };
 
 /* One section of the report: which events it takes, which of them are alike, and their words. */
@@ -123,7 +125,8 @@ static void write_section(const struct section *section, const json_t *report, F
     const size_t from = section->keeps_last ? omitted : 0;
     for (size_t i = 0, seen = 0; i < json_array_size(events) && seen < from + section->most; i++) {
         if (starts_group(section, events, i) && seen++ >= from) {
-            const struct group group = gather(section, events, i);
+            struct group group = gather(section, events, i);
+            group.leading = seen == 1;
             section->write(&group, out);
         }
     }
@@ -191,7 +194,7 @@ static void write_violation(const struct group *group, FILE *out) {
         fprintf(out, " and the guard at %g%%", field_number(resize, "guard"));
     }
     fputc('\n', out);
-    write_site(resize, out);
+    write_site(resize, group->leading, out);
 }
 
 static bool is_violation(const json_t *resize) {
@@ -237,7 +240,7 @@ static void write_fault(const struct group *group, FILE *out) {
     write_fault_cause(fault, out);
     write_culprit(fault, out);
     end_event_line(group, out);
-    write_site(fault, out);
+    write_site(fault, group->leading, out);
 }
 
 static const struct section violations = {
