@@ -24,4 +24,8 @@ $(CLI_PROGRAMS)/mangled: tests/cli/programs/mangled.cpp tests/cli/build.mk
 	@mkdir -p $(@D)
 	g++ $(CLI_FLAGS) $< -o $@
 
-TEST_PRODUCTS += $(CLI_SUBJECTS) $(CLI_PROGRAMS)/mangled
+$(CLI_PROGRAMS)/terminal.so: tests/cli/programs/terminal.c
+	@mkdir -p $(@D)
+	gcc -shared -fPIC $< -o $@
+
+TEST_PRODUCTS += $(CLI_SUBJECTS) $(CLI_PROGRAMS)/mangled $(CLI_PROGRAMS)/terminal.so

@@ -68,16 +68,17 @@ Test(report, folds_repeats) {
 
 Test(report, colours_only_a_terminal_that_allows_it) {
     const char *path = file_with(format_1);
-    const char *on_terminal = "import pty, sys; pty.spawn(sys.argv[1:])";
-    assert_lacks(HEAPVISE("report", path).out, "\033");
-    assert_contains(RUN("env", "NO_COLOR=", "TERM=xterm", "python3", "-c", on_terminal,
-                        heapvise_path(), "report", path)
-                        .out,
-                    "\033[1;31mviolation");
-    assert_contains(RUN("env", "NO_COLOR=1", "TERM=xterm", "python3", "-c", on_terminal,
-                        heapvise_path(), "report", path)
-                        .out,
-                    "heapvise: violation: ");
+    const char *library = temp_path("terminal.so");
+    cr_assert_eq(symlink(subject("terminal.so"), library), 0);
+    const char *terminal = text("LD_PRELOAD=%s", library);
+    assert_lacks(RUN("env", "NO_COLOR=", "TERM=xterm", heapvise_path(), "report", path).out,
+                 "\033");
+    assert_contains(
+        RUN("env", terminal, "NO_COLOR=", "TERM=xterm", heapvise_path(), "report", path).out,
+        "\033[1;31mviolation");
+    assert_contains(
+        RUN("env", terminal, "NO_COLOR=1", "TERM=xterm", heapvise_path(), "report", path).out,
+        "heapvise: violation: ");
 }
 
 Test(report, odd_bytes_break_neither_json_nor_the_terminal) {
