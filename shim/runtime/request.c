@@ -98,7 +98,7 @@ static void *serve_host(const struct hv_request *request) {
 }
 
 void *hv_serve(const struct hv_request *request) {
-    if (HV_UNLIKELY(hv_in_arena(request->old))) {
+    if (HV_UNLIKELY(request->old && hv_in_arena(request->old))) {
         return move_out_of_arena(request);
     }
     if (HV_UNLIKELY(hv_self.mode == HV_MODE_LOADING || !hv_can_start()) && !request->old) {
