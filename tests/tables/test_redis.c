@@ -1,0 +1,146 @@
+/* Detection and the guard check on RESP servers: Debian's Redis, and heapvise-kv. */
+#include "resizes.h"
+
+#include <stdlib.h>
+
+TestSuite(resp_servers, .timeout = 180);
+
+#define CONTROL temp_path("control")
+#define REPORT temp_path("report.json")
+#define LAUNCHER heapvise_path(), "run", "--control", CONTROL, "--json", REPORT, "--"
+
+/* Sends `format` once for each number from `from` up to `to`, pipelined. */
+static void send_each(struct server server, const char *format, long from, long to) {
+    while (from < to) {
+        const long batch = to - from < 1000 ? to - from : 1000;
+        for (long i = 0; i < batch; i++) {
+            redisAppendCommand(server.client, format, from++);
+        }
+        for (long i = 0; i < batch; i++) {
+            redisReply *reply = NULL;
+            cr_assert_eq(redisGetReply(server.client, (void **)&reply), REDIS_OK);
+            cr_assert_neq(reply->type, REDIS_REPLY_ERROR, "%s", reply->str);
+            freeReplyObject(reply);
+        }
+    }
+}
+
+/* The size of the keys or the expiry table, in KiB, or -1 while either is rehashing. */
+static long table_kib(struct server server, const char *section) {
+    const char *stats = server_send(server, "DEBUG HTSTATS 0")->str;
+    const char *size = strstr(strstr(stats, section), "table size: ");
+    if (strstr(stats, "rehashing target")) {
+        return -1;
+    }
+    return size ? strtol(size + strlen("table size: "), NULL, 10) * 8 / 1024 : 0;
+}
+
+struct history {
+    const char *section;
+    long kib;
+    const char *resizes;
+};
+
+static void observe(struct server server, struct history *table) {
+    long kib = 0;
+    poll_until((kib = table_kib(server, table->section)) >= 0);
+    if (kib != table->kib && (kib >= 64 || table->kib >= 64)) {
+        table->resizes =
+            text("%s%s%ld>%ld", table->resizes, *table->resizes ? " " : "", table->kib, kib);
+    }
+    table->kib = kib;
+}
+
+static json_t *finish(struct server server, int status) {
+    redisAppendCommand(server.client, "SHUTDOWN NOSAVE");
+    void *none = NULL;
+    cr_assert_eq(redisGetReply(server.client, &none), REDIS_ERR);
+    assert_status(process_wait(server.process), status);
+    return load_json(REPORT);
+}
+
+static void assert_detection_matches_redis(const char *command, size_t tables) {
+    const struct server redis = redis_start(WORDS(LAUNCHER), WORDS("--hz", "500"));
+    struct history keys = {"[Dictionary HT]", 0, ""};
+    struct history expiry = {"[Expires HT]", 0, ""};
+    for (long have = 0, want = 1075; want <= 1100800; have = want, want *= 2) {
+        send_each(redis, command, have, want);
+        observe(redis, &keys);
+        observe(redis, &expiry);
+    }
+    cr_assert_eq(keys.kib, 16 * 1024);
+    cr_assert_eq(expiry.kib, tables == 2 ? keys.kib : 0);
+    json_t *report = finish(redis, 0);
+    assert_resizes(report, "dbAdd", keys.resizes);
+    assert_resizes(report, "setExpire", expiry.resizes);
+    cr_assert_eq(json_array_size(json_at(report, "resizes")), 9 * tables);
+}
+
+Test(resp_servers, redis_resizes_match_its_own_statistics) {
+    assert_detection_matches_redis("SET key:%ld v", 1);
+}
+
+Test(resp_servers, redis_keys_and_expiry_tables_are_kept_apart) {
+    assert_detection_matches_redis("SET key:%ld v EX 100000", 2);
+}
+
+static void set(const char *first, const char *second) {
+    assert_status(RUN(heapvise_path(), "set", CONTROL, first, second), 0);
+}
+
+Test(resp_servers, deleting_most_of_redis_is_a_shrink_and_no_violation) {
+    const struct server redis = redis_start(WORDS(LAUNCHER), WORDS("--hz", "500"));
+    send_each(redis, "SET key:%ld v EX 100000", 0, 100000);
+    poll_until(table_kib(redis, "[Dictionary HT]") == 1024);
+    set("maxmemory=1mb", "guard=90%");
+    send_each(redis, "DEL key:%ld", 0, 90000);
+    poll_until(table_kib(redis, "[Dictionary HT]") == 128);
+    cr_assert_eq(table_kib(redis, "[Expires HT]"), 128);
+    server_send(redis, "FLUSHALL");
+    json_t *report = finish(redis, 0);
+    assert_resizes(report, "serverCron", "1024>128 1024>128");
+    cr_assert_eq(integer_at(report, "resize_count"), 2 * 5 + 2);
+    cr_assert_str_eq(string_at(report, "resizes.11.kind"), "shrink");
+    cr_assert_eq(integer_at(report, "violations"), 0);
+}
+
+/* Takes a server with 2^17 buckets past that many keys, when the 2 MiB table would bring it to
+ * about 93% of maxmemory. */
+static void grow_at_93_percent(struct server server) {
+    send_each(server, "SET key:%ld v", 0, 131000);
+    set("maxmemory=64mb", "pressure=90%");
+    set("guard=90%", "seed=1");
+    send_each(server, "SET key:%ld v", 131000, 132000);
+}
+
+static json_t *check_kv(const char *guard, int status) {
+    const char *socket = temp_path("kv.sock");
+    const struct server kv = server_start(
+        socket, (struct command){.argv = WORDS(LAUNCHER, kv_path(), "--unixsocket", socket, "--dir",
+                                               temp_dir(), "--dict-guard", guard)});
+    grow_at_93_percent(kv);
+    cr_assert_eq(server_info(kv, "dict_table_size"), status ? 1 << 18 : 1 << 17);
+    return finish(kv, status);
+}
+
+Test(resp_servers, the_check_passes_the_bundled_guard_and_catches_weaker_ones) {
+    json_t *report = check_kv("90", 0);
+    cr_assert_eq(integer_at(report, "violations"), 0);
+    assert_resizes(report, NULL, "32>64 64>128 128>256 256>512 512>1024");
+    cr_assert_eq(integer_at(check_kv("0", 1), "violations"), 1);
+    cr_assert_eq(integer_at(check_kv("95", 1), "violations"), 1);
+}
+
+Test(resp_servers, the_check_catches_redis_growing_at_95_percent_of_its_own_maxmemory) {
+    const struct server redis = redis_start(WORDS(LAUNCHER), NULL);
+    send_each(redis, "SET key:%ld v", 0, 131000);
+    const long long budget = (server_info(redis, "used_memory") + (2 << 20)) * 100 / 95;
+    cr_assert_str_eq(server_send(redis, "CONFIG SET maxmemory %lld", budget)->str, "OK");
+    set(text("maxmemory=%lld", budget), "guard=90%");
+    send_each(redis, "SET key:%ld v", 131000, 132000);
+    json_t *report = finish(redis, 1);
+    cr_assert_eq(integer_at(report, "violations"), 1);
+    const long long reached = integer_at(report, "resizes.5.used") + (2 << 20);
+    cr_assert(reached * 100 > budget * 93 && reached * 100 < budget * 98, "%lld of %lld", reached,
+              budget);
+}
