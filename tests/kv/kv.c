@@ -25,6 +25,17 @@ struct server kv_start(const char *const *options) {
     return kv_start_in(temp_dir(), NULL, options);
 }
 
+struct server kv_start_under_shim(const char *dir, const char *const *options) {
+    return kv_start_in(dir,
+                       WORDS(heapvise_path(), "run", "--seed", "1", "--control",
+                             temp_path("control"), "--json", temp_path("report.json"), "--"),
+                       options);
+}
+
+void shim_set(const char *setting) {
+    assert_status(RUN(heapvise_path(), "set", temp_path("control"), setting), 0);
+}
+
 struct outcome kv_shutdown(struct server server, const char *mode) {
     cr_assert_null(redisCommand(server.client, text("SHUTDOWN %s", mode)));
     const struct outcome outcome = process_wait(server.process);

@@ -12,6 +12,12 @@ struct server kv_start_in(const char *dir, const char *const *launcher, const ch
 /* The same, in a new folder. */
 struct server kv_start(const char *const *options);
 
+/* Under `heapvise run`, which leaves its report in temp_path("report.json"). One in each test. */
+struct server kv_start_under_shim(const char *dir, const char *const *options);
+
+/* Applies a name=value word to that server's shim. */
+void shim_set(const char *setting);
+
 /* Sends SHUTDOWN with `mode`, which may be "", and expects a clean exit. */
 struct outcome kv_shutdown(struct server server, const char *mode);
 

@@ -1,0 +1,6 @@
+# make demo [KEYS=8300000]: the rehash eviction storm, with the guard off and then on.
+
+.PHONY: demo
+demo: demo-packages
+	@$(MAKE) $(PARALLEL) --silent all
+	@tools/demo/demo.sh $(BUILD)/bin $(KEYS)
