@@ -3,6 +3,7 @@
  *   commands/  one file a command; command.h says how to add one
  *   launch/    finding a program, starting it under the shim, and supervising it
  *   report/    control block -> JSON document -> text, with symbols for the stacks
+ *   forecast/  predicting table growths
  *   base/      errors, safe text, output files, ELF files
  *
  * The settings and the control block are in shim/control, which the shim uses too. */
@@ -16,6 +17,7 @@ static const struct command *const commands[] = {
     &command_run,
     &command_set,
     &command_report,
+    &command_forecast,
 };
 
 static void print_overview(FILE *out) {
