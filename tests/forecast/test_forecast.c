@@ -13,13 +13,16 @@ static json_t *forecast_json(struct outcome run, int status) {
 #define FORECAST_JSON(status, ...) forecast_json(FORECAST("--format=json", __VA_ARGS__), status)
 
 Test(forecast, the_known_case_crosses_the_guard) {
-    const struct outcome run = FORECAST("--keys", "8300000", "--used", "771m", "--maxmemory", "900m");
+    const struct outcome run =
+        FORECAST("--keys", "8300000", "--used", "771m", "--maxmemory", "900m");
     assert_status(run, 1);
-    assert_contains(run.out, "crosses the 90% guard: at 8,388,608 keys (88,608 more), a 128 MiB table");
+    assert_contains(run.out,
+                    "crosses the 90% guard: at 8,388,608 keys (88,608 more), a 128 MiB table");
     json_t *json = FORECAST_JSON(1, "--keys=8300000", "--used=771m", "--maxmemory=900m");
     cr_assert_eq(integer_at(json, "forecast.0.keys"), 8388608);
     cr_assert_eq(integer_at(json, "forecast.0.bytes"), 128 * MIB);
-    cr_assert_eq(integer_at(json, "forecast.0.peak"), (64 + 128) * MIB + 707 * MIB * 8388608 / 8300000);
+    cr_assert_eq(integer_at(json, "forecast.0.peak"),
+                 (64 + 128) * MIB + 707 * MIB * 8388608 / 8300000);
     cr_assert_eq(integer_at(json, "forecast.2.keys"), 33554432);
     cr_assert_eq(integer_at(json, "forecast.2.bytes"), 512 * MIB);
 }
@@ -28,7 +31,8 @@ Test(forecast, the_maxmemory_needed_is_the_least_that_clears_the_guard) {
     json_t *json = FORECAST_JSON(1, "--keys=8300000", "--used=771m", "--maxmemory=900m");
     const long long needed = integer_at(json, "forecast.0.maxmemory_needed");
     assert_status(FORECAST("--keys=8300000", "--used=771m", text("--maxmemory=%lld", needed)), 0);
-    assert_status(FORECAST("--keys=8300000", "--used=771m", text("--maxmemory=%lld", needed - 1)), 1);
+    assert_status(FORECAST("--keys=8300000", "--used=771m", text("--maxmemory=%lld", needed - 1)),
+                  1);
     assert_status(FORECAST("--keys=8300000", "--used=771m", "--maxmemory=910m", "--guard=100%"), 0);
 }
 
@@ -41,7 +45,8 @@ Test(forecast, a_full_table_grows_at_the_next_key_and_its_expiry_table_with_it) 
 }
 
 Test(forecast, an_expiry_table_may_grow_first_but_a_tiny_one_hides_nothing) {
-    json_t *json = FORECAST_JSON(0, "--keys=600000", "--expires=500000", "--used=64m", "--maxmemory=1g");
+    json_t *json =
+        FORECAST_JSON(0, "--keys=600000", "--expires=500000", "--used=64m", "--maxmemory=1g");
     cr_assert_eq(integer_at(json, "forecast.0.expiry_table_bytes"), 8 * MIB);
     cr_assert_eq(integer_at(json, "forecast.0.table_bytes"), 0);
     cr_assert_eq(integer_at(json, "forecast.1.keys"), 1048576);

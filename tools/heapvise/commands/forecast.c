@@ -21,8 +21,8 @@ static const char *name_of(enum forecast_option option) {
 
 /* Leaves `*number` as it is when the option is absent. */
 static bool read_number(const struct arguments *arguments, enum forecast_option option,
-                        bool (*parse)(const char *, uint64_t *, struct hv_error *), uint64_t *number,
-                        struct hv_error *error) {
+                        bool (*parse)(const char *, uint64_t *, struct hv_error *),
+                        uint64_t *number, struct hv_error *error) {
     const char *value = arguments->values[option];
     return !value || parse(value, number, error) || hv_fail_in(error, "--%s", name_of(option));
 }
@@ -58,10 +58,12 @@ static bool read_figures(const struct arguments *arguments, struct server_state 
     return read_number(arguments, OPTION_KEYS, hv_parse_count, keys, error) &&
            read_number(arguments, OPTION_EXPIRES, hv_parse_count, expiring, error) &&
            read_number(arguments, OPTION_USED, hv_parse_size, &server->used, error) &&
-           (*keys <= FORECAST_KEYS_MAX || hv_fail(error, "--keys is too large; the most is 2^40")) &&
+           (*keys <= FORECAST_KEYS_MAX ||
+            hv_fail(error, "--keys is too large; the most is 2^40")) &&
            (*expiring <= *keys || hv_fail(error, "--expires can't be more than --keys")) &&
            (server->used >= (*keys + *expiring) * BUCKET_BYTES ||
-            hv_fail(error, "--used is less than the tables alone would take; is its unit missing?"));
+            hv_fail(error,
+                    "--used is less than the tables alone would take; is its unit missing?"));
 }
 
 static bool read_redis(const struct arguments *arguments, struct server_state *server,
@@ -72,8 +74,8 @@ static bool read_redis(const struct arguments *arguments, struct server_state *s
                            name_of(option));
         }
     }
-    return forecast_ask_redis(arguments->values[OPTION_REDIS], arguments->values[OPTION_USER], server,
-                              error);
+    return forecast_ask_redis(arguments->values[OPTION_REDIS], arguments->values[OPTION_USER],
+                              server, error);
 }
 
 static bool predict(struct arguments *arguments, int *status, struct hv_error *error) {
@@ -105,19 +107,23 @@ const struct command command_forecast = {
     .name = "forecast",
     .usage = "(--redis HOST:PORT|SOCKET | --keys N --used SIZE --maxmemory SIZE)",
     .summary = "predict a server's next table growths, and what they will cost",
-    .details = "Prints the next three growths, from figures or from a running Redis, which is only\n"
-               "read. Its password comes from REDISCLI_AUTH. Exits 1 if the next growth would\n"
-               "cross the guard.",
+    .details =
+        "Prints the next three growths, from figures or from a running Redis, which is only\n"
+        "read. Its password comes from REDISCLI_AUTH. Exits 1 if the next growth would\n"
+        "cross the guard.",
     .example = "heapvise forecast --keys 8300000 --used 771m --maxmemory 900m",
     .options =
         {
             [OPTION_REDIS] = {"redis", "HOST:PORT|SOCKET", "the server to ask for the figures"},
             [OPTION_USER] = {"user", "NAME", "the Redis user to log in as"},
             [OPTION_KEYS] = {"keys", "N", "the number of keys now"},
-            [OPTION_EXPIRES] = {"expires", "N", "how many of them have an expiry time (default: 0)"},
+            [OPTION_EXPIRES] = {"expires", "N",
+                                "how many of them have an expiry time (default: 0)"},
             [OPTION_USED] = {"used", "SIZE", "the memory in use now"},
-            [OPTION_MAXMEMORY] = {"maxmemory", "SIZE", "the budget; with --redis, in place of its own"},
-            [OPTION_GUARD] = {"guard", "N%", "the line that a growth must stay under (default: 90%)"},
+            [OPTION_MAXMEMORY] = {"maxmemory", "SIZE",
+                                  "the budget; with --redis, in place of its own"},
+            [OPTION_GUARD] = {"guard", "N%",
+                              "the line that a growth must stay under (default: 90%)"},
             [OPTION_FORMAT] = {"format", "text|json", "the form of the forecast (default: text)"},
         },
     .run = predict,

@@ -53,8 +53,8 @@ struct forecast {
     struct growth growths[FORECAST_LENGTH];
 };
 
-/* Fills in the keys, tables, used and fixed memory of a running Redis, and its maxmemory unless that
- * is already set. `address` is HOST:PORT or a socket's path. `user` may be NULL. */
+/* Fills in the keys, tables, used and fixed memory of a running Redis, and its maxmemory unless
+ * that is already set. `address` is HOST:PORT or a socket's path. `user` may be NULL. */
 bool forecast_ask_redis(const char *address, const char *user, struct server_state *server,
                         struct hv_error *error);
 

@@ -30,8 +30,8 @@ static redisContext *connect_tcp(const char *address, const char *colon, struct 
 static redisContext *connect_to(const char *address, struct hv_error *error) {
     const char *colon = strchr(address, '/') ? NULL : strrchr(address, ':');
     (void)out_of_memory(error); /* the only failure for which hiredis returns no context */
-    redisContext *redis = colon ? connect_tcp(address, colon, error)
-                                : redisConnectUnixWithTimeout(address, patience);
+    redisContext *redis =
+        colon ? connect_tcp(address, colon, error) : redisConnectUnixWithTimeout(address, patience);
     if (redis && (redis->err || redisSetTimeout(redis, patience) != REDIS_OK)) {
         hv_fail(error, "can't connect: %s%s", redis->errstr,
                 colon || strchr(address, '/') ? "" : " (expected HOST:PORT, or a socket's path)");
@@ -62,9 +62,10 @@ static bool log_in(redisContext *redis, const char *user, struct hv_error *error
     }
     redisReply *reply = receive(redis, error);
     /* A server that doesn't know AUTH quotes its arguments back, so show only the error's code. */
-    const bool ok = reply && (reply->type != REDIS_REPLY_ERROR ||
-                              hv_fail(error, "the password in " PASSWORD_VARIABLE " was refused (%.*s)",
-                                      (int)strcspn(reply->str, " "), reply->str));
+    const bool ok =
+        reply && (reply->type != REDIS_REPLY_ERROR ||
+                  hv_fail(error, "the password in " PASSWORD_VARIABLE " was refused (%.*s)",
+                          (int)strcspn(reply->str, " "), reply->str));
     freeReplyObject(reply);
     return ok;
 }
@@ -77,7 +78,8 @@ static uint64_t number_after(const char *text, const char *label) {
 }
 
 static const redisReply *member(const redisReply *pairs, const char *name) {
-    for (size_t i = 0; pairs && pairs->type == REDIS_REPLY_ARRAY && i + 1 < pairs->elements; i += 2) {
+    for (size_t i = 0; pairs && pairs->type == REDIS_REPLY_ARRAY && i + 1 < pairs->elements;
+         i += 2) {
         if (pairs->element[i]->str && strcmp(pairs->element[i]->str, name) == 0) {
             return pairs->element[i + 1];
         }
@@ -85,9 +87,9 @@ static const redisReply *member(const redisReply *pairs, const char *name) {
     return NULL;
 }
 
-/* After deletions a table may be up to ten times larger than its entries suggest. Up to version 7.2,
- * MEMORY STATS gives a table's cost as a fixed amount for each entry plus its buckets, those of both
- * tables while it rehashes. Returns 0 if the figure doesn't have that form. */
+/* After deletions a table may be up to ten times larger than its entries suggest. Up to
+ * version 7.2, MEMORY STATS gives a table's cost as a fixed amount for each entry plus its buckets,
+ * those of both tables while it rehashes. Returns 0 if the figure doesn't have that form. */
 static uint64_t buckets_from(const redisReply *database, enum table_kind kind, uint64_t entries) {
     static const struct {
         const char *field;
@@ -129,7 +131,8 @@ static bool read_databases(const char *info, const redisReply *statistics,
         tables[TABLE_KEYS].entries = keys;
         tables[TABLE_EXPIRY].entries = expiring < keys ? expiring : keys;
         for (enum table_kind kind = 0; kind < TABLE_KIND_COUNT; kind++) {
-            tables[kind].buckets = buckets_from(member(statistics, name), kind, tables[kind].entries);
+            tables[kind].buckets =
+                buckets_from(member(statistics, name), kind, tables[kind].entries);
         }
     }
     return true;

@@ -43,7 +43,8 @@ static void write_verdict(const struct server_state *server, const struct foreca
                 budget_text(next->maxmemory_needed).text);
     }
     if (next->used > server->maxmemory) {
-        fputs("\nAt today's size for each key, maxmemory is reached before that many keys are.", out);
+        fputs("\nAt today's size for each key, maxmemory is reached before that many keys are.",
+              out);
     }
     fputs("\n\n", out);
 }
@@ -54,7 +55,8 @@ void forecast_write_text(const struct server_state *server, const struct forecas
         write_verdict(server, forecast, out);
     }
     fprintf(out, "Now: %s key%s, %s used of maxmemory %s.\n", count_text(forecast->keys).text,
-            plural(forecast->keys), size_text(server->used).text, size_text(server->maxmemory).text);
+            plural(forecast->keys), size_text(server->used).text,
+            size_text(server->maxmemory).text);
     if (!forecast->count) {
         fputs("With no keys to measure, there is nothing to forecast.\n", out);
         return;
@@ -75,18 +77,18 @@ void forecast_write_text(const struct server_state *server, const struct forecas
 static json_t *growth_to_json(const struct growth *growth) {
     return json_pack("{sI sI sI sI sI sI sI sb}", "keys", (json_int_t)growth->keys, "table_bytes",
                      (json_int_t)growth->table_bytes[TABLE_KEYS], "expiry_table_bytes",
-                     (json_int_t)growth->table_bytes[TABLE_EXPIRY], "bytes", (json_int_t)growth->bytes,
-                     "used", (json_int_t)growth->used, "peak", (json_int_t)growth->peak,
-                     "maxmemory_needed", (json_int_t)growth->maxmemory_needed, "crosses_guard",
-                     growth->crosses_guard);
+                     (json_int_t)growth->table_bytes[TABLE_EXPIRY], "bytes",
+                     (json_int_t)growth->bytes, "used", (json_int_t)growth->used, "peak",
+                     (json_int_t)growth->peak, "maxmemory_needed",
+                     (json_int_t)growth->maxmemory_needed, "crosses_guard", growth->crosses_guard);
 }
 
 bool forecast_write_json(const struct server_state *server, const struct forecast *forecast,
                          FILE *out, struct hv_error *error) {
-    json_t *document =
-        json_pack("{si sI sI sI sf s[]}", "format", FORECAST_FORMAT, "keys", (json_int_t)forecast->keys,
-                  "used", (json_int_t)server->used, "maxmemory", (json_int_t)server->maxmemory,
-                  "guard", percent(server->guard, HV_WHOLE), "forecast");
+    json_t *document = json_pack("{si sI sI sI sf s[]}", "format", FORECAST_FORMAT, "keys",
+                                 (json_int_t)forecast->keys, "used", (json_int_t)server->used,
+                                 "maxmemory", (json_int_t)server->maxmemory, "guard",
+                                 percent(server->guard, HV_WHOLE), "forecast");
     bool ok = document != NULL;
     for (size_t i = 0; ok && i < forecast->count; i++) {
         ok = json_array_append_new(json_object_get(document, "forecast"),
