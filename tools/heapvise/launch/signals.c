@@ -30,6 +30,15 @@ bool signals_wait(uint64_t nanoseconds, siginfo_t *signal) {
     return sigtimedwait(&captured, signal, &timeout) > 0;
 }
 
+bool signals_is_stop(int signal) {
+    struct sigaction action;
+    if (signal == SIGHUP && sigaction(signal, NULL, &action) == 0) {
+        return action.sa_handler != SIG_IGN;
+    }
+    return signal == SIGINT || signal == SIGTERM || signal == SIGQUIT || signal == SIGALRM ||
+           signal == SIGXCPU;
+}
+
 void signals_restore(void) {
     if (capturing) {
         sigaction(SIGCHLD, &inherited_child_action, NULL);

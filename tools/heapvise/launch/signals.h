@@ -13,6 +13,10 @@ void signals_capture(void);
 /* Returns false if no signal comes within that time. */
 bool signals_wait(uint64_t nanoseconds, siginfo_t *signal);
 
+/* Whether that signal asks an unattended run to stop: Ctrl-C, SIGTERM and the like, or a hang-up
+ * unless the tool was started by nohup. */
+bool signals_is_stop(int signal);
+
 /* Puts back what the tool inherited. For a child that is about to exec. */
 void signals_restore(void);
 

@@ -1,0 +1,77 @@
+/* Scenarios (docs/scenarios.md): load and check a file once, then run it any number of times.
+ *
+ *   source.c, words.c, expression.c, parse.c   bytes -> lines -> words -> checked steps
+ *   steps.c                                    the table of steps, and what each one does
+ *   values.c                                   reply, info.*, shim.*, exit, log and variables
+ *   run.c, server.c, client.c, workspace.c     one run, its program, its connection, its $DIR
+ *   explain.c                                  the account of a failed run
+ *
+ * `heapvise test` takes settings as flags and passes them in `scenario_options`, so this repeats a
+ * run: heapvise test --seed 7 --fail site:ID,nth:1 --timeout 10s FILE */
+#ifndef HEAPVISE_SCENARIO_SCENARIO_H
+#define HEAPVISE_SCENARIO_SCENARIO_H
+
+#include "control/units.h"
+#include "launch/launch.h"
+
+#define SCENARIO_SUFFIX ".scenario"
+#define SCENARIO_TIMEOUT (10 * HV_SECOND)
+
+struct scenario;
+
+/* Reads and checks the whole file, and starts nothing. NULL on failure, with an error that begins
+ * "PATH:LINE: ". */
+struct scenario *scenario_load(const char *path, struct hv_error *error);
+
+/* The same for a file's bytes. */
+struct scenario *scenario_parse(const char *path, const char *bytes, size_t size,
+                                struct hv_error *error);
+
+void scenario_free(struct scenario *scenario);
+
+/* All zeros runs the scenario as it is written. */
+struct scenario_options {
+    /* For each program that it starts, over the scenario's own opening settings. Rules add up, and
+     * these are set again after a `set fail=off`. */
+    const struct hv_change *settings;
+    const struct hv_probes *probes;
+    uint64_t timeout; /* each step's deadline; 0 for SCENARIO_TIMEOUT */
+    bool explain;     /* fill in `details`, which reads debug information */
+
+    /* Called for each program once it has ended, while its block can still be read. `forced` means
+     * that the run gave up on it and sent SIGKILL. Returning false makes scenario_run() fail. */
+    bool (*inspect)(void *context, struct launch *launch, bool forced, struct hv_error *error);
+    void *context;
+};
+
+enum scenario_end {
+    SCENARIO_PASSED,
+    SCENARIO_UNMET,       /* an `expect` was false, a `wait` stayed false, or an `sh` failed */
+    SCENARIO_REFUSED,     /* a live server dropped the connection, or a step couldn't be done */
+    SCENARIO_TIMED_OUT,   /* the server, or an `sh`, did not answer by a step's deadline */
+    SCENARIO_DIED,        /* the program ended when no step expected it */
+    SCENARIO_INTERRUPTED, /* the tool was asked to stop */
+};
+
+struct scenario_result {
+    enum scenario_end end;
+    unsigned line; /* of the step that failed, or 0 */
+    /* How the last program ended, as in `struct launch`. When interrupted, `signal` is the one
+     * that the tool received. */
+    int status, signal;
+    uint64_t seed;
+    struct hv_error cause; /* one line; empty if it passed */
+    /* Lines for a person, already escaped: the step, expected and actual values, the program's
+     * last output, the shim's findings and the seed. NULL if there is nothing to say. The caller
+     * frees it. */
+    char *details;
+};
+
+/* Runs the steps until one fails. A program that is left then gets SIGTERM and a step's deadline to
+ * end, or SIGKILL at once after a timeout or an interruption; how it ends changes no verdict.
+ * Finally this kills every child of the calling process, so call it from a pool's job.
+ * False only for the tool's own errors, such as a program that can't be found. */
+bool scenario_run(const struct scenario *scenario, const struct scenario_options *options,
+                  struct scenario_result *result, struct hv_error *error);
+
+#endif
