@@ -198,17 +198,20 @@ struct hv_resize {
 
 /* A forked child. When records run out, those of ended children are used again. */
 struct hv_fork {
-    _Atomic uint32_t serial; /* unique in the run; 0 while the record is being filled in */
+    _Atomic uint32_t serial; /* rises with each use of the record; 0 while it is being filled in */
     struct hv_life life;     /* holds the child's pid, which stays 0 if the fork failed: skip it */
     pid_t parent;
     uint32_t parent_serial;
     bool idle;         /* kept by child=on */
     _Atomic bool held; /* paused by fork=hold right now */
     bool was_held;
+    uint32_t releases; /* hv_releases() when it was held */
+    _Atomic bool samples_itself;
     _Atomic bool dismissed; /* asks an idle child to end */
     uint64_t heap;          /* the parent's, at the fork */
     struct hv_cow_mode mode;
-    _Atomic uint64_t measured;
+    _Atomic uint32_t readings; /* begun so far */
+    _Atomic uint64_t measured; /* the latest reading's number, above its 32-bit count of 4 KiB */
     _Atomic uint64_t cow_peak;
     uint64_t time;
     _Atomic uint64_t ended_at; /* when its end was noticed, or 0 */

@@ -27,7 +27,7 @@ void hv_shared_mutex_init(pthread_mutex_t *mutex) {
 
 void hv_life_init(struct hv_life *life) {
     life->pid = 0;
-    life->over = false;
+    life->over = 0;
     hv_shared_mutex_init(&life->mutex);
 }
 
@@ -48,31 +48,34 @@ void hv_life_begin_cloned(struct hv_life *life) {
 }
 
 void hv_life_end(struct hv_life *life) {
-    life->over = true;
+    life->over = life->pid;
     (void)pthread_mutex_unlock(&life->mutex);
+}
+
+static bool exists(pid_t pid) {
+    struct hv_task_state state;
+    if (hv_procfs_state(pid, &state)) {
+        return !state.zombie;
+    }
+    const int saved_errno = errno;
+    const bool found = kill(pid, 0) == 0 || errno != ESRCH;
+    errno = saved_errno;
+    return found;
 }
 
 bool hv_life_alive(struct hv_life *life) {
     const pid_t pid = life->pid;
-    if (pid <= 0 || life->over) {
+    if (pid <= 0 || life->over == pid) {
         return false;
     }
     const unsigned word = *futex_word(life);
     if (word != 0 && !(word & FUTEX_OWNER_DIED)) {
         return true;
     }
-    /* The mark is also left when only the first thread has ended. /proc then shows a zombie that
-     * still has other threads. */
-    struct hv_task_state state = {0};
-    const bool exists = hv_procfs_state(pid, &state);
-    const bool lives_on = exists && state.zombie && state.threads > 1;
-    if (lives_on || (word == 0 && exists && !state.zombie)) {
+    /* The mark is also left when only the first thread has ended. */
+    if (word == 0 ? exists(pid) : hv_procfs_outlives_first_thread(pid)) {
         return true;
     }
-    const int saved_errno = errno;
-    if (word != 0 || exists || (kill(pid, 0) != 0 && errno == ESRCH)) {
-        life->over = true;
-    }
-    errno = saved_errno;
+    life->over = pid;
     return false;
 }

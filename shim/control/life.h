@@ -13,7 +13,9 @@
 struct hv_life {
     pthread_mutex_t mutex;
     _Atomic pid_t pid;
-    _Atomic bool over;
+    /* Equals `pid` once the life is over. A mere flag could be raised by a slow reader after the
+     * record had passed to another process. */
+    _Atomic pid_t over;
 };
 
 /* Prepares a mutex that works across processes and survives its holder's death. */

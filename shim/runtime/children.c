@@ -4,6 +4,9 @@
 #include "control/control.h"
 #include "control/units.h"
 #include "control/usage.h"
+#include "scope.h"
+
+#include <unistd.h>
 
 /* Forks so far, and how many there had been when a search last found no child left. */
 static _Atomic uint32_t forks_made, forks_when_childless;
@@ -35,7 +38,7 @@ bool hv_own_child_alive(void) {
             witness = fork;
             return true;
         }
-        one_is_starting |= is_own(fork) && !fork->ended_at;
+        one_is_starting |= is_own(fork) && (!fork->ended_at || hv_fork_alive(fork));
     }
     if (!one_is_starting) {
         forks_when_childless = made;
@@ -51,7 +54,7 @@ uint64_t hv_own_children_cow(void) {
 void hv_own_children_sample(void) {
     for (uint32_t i = 0; i < record_count(); i++) {
         if (is_own(&hv_block->forks[i])) {
-            hv_fork_sample(hv_block, &hv_block->forks[i]);
+            (void)hv_fork_sample(hv_block, &hv_block->forks[i]);
         }
     }
 }
@@ -73,10 +76,14 @@ static struct hv_fork *vacant_record(void) {
     return least;
 }
 
-struct hv_fork *hv_own_children_add(bool idle) {
+struct hv_child hv_own_children_add(bool idle) {
+    /* The thread's own copy is out of date while a change of settings starts the idle child. */
+    struct hv_levels levels = hv_process->levels;
+    hv_scope_overlay(&levels);
     hv_control_lock(hv_block);
     struct hv_fork *fork = vacant_record();
-    const uint32_t serial = ++hv_block->totals.forks;
+    const uint32_t serial = (fork ? fork->serial : 0) + 1;
+    hv_block->totals.forks++;
     if (fork) {
         fork->serial = 0;
         *fork = (struct hv_fork){
@@ -84,7 +91,7 @@ struct hv_fork *hv_own_children_add(bool idle) {
             .parent_serial = hv_process->serial,
             .idle = idle,
             .heap = hv_process_heap(hv_process),
-            .mode = hv_self.scope ? hv_self.levels.cow : hv_process->levels.cow,
+            .mode = levels.cow,
             .time = hv_now(),
         };
         hv_life_init(&fork->life);
@@ -93,16 +100,49 @@ struct hv_fork *hv_own_children_add(bool idle) {
     }
     hv_control_unlock(hv_block);
     forks_made++;
-    return fork;
+    return (struct hv_child){fork, serial};
 }
 
-void hv_own_children_started(struct hv_fork *fork, pid_t pid) {
-    if (fork && pid > 0) {
-        fork->life.pid = pid;
-    } else if (fork) {
+struct hv_fork *hv_child_record(struct hv_child child) {
+    return child.record && child.record->serial == child.serial ? child.record : NULL;
+}
+
+void hv_own_children_started(struct hv_child child, pid_t pid) {
+    struct hv_fork *fork = hv_child_record(child);
+    if (pid < 0 && child.serial) {
+        hv_block->totals.forks--;
+        hv_block->totals.forks_dropped -= !child.record;
+    }
+    if (fork && pid < 0) {
+        fork->held = false;
+        fork->cow_peak = 0;
         fork->ended_at = hv_now();
+    } else if (fork) {
+        (void)atomic_compare_exchange_strong(&fork->life.pid, &(pid_t){0}, pid);
     }
     hv_block->generation++; /* a fixed share of copy-on-write applies at once */
+}
+
+struct hv_ancestor hv_ancestor_self(void) {
+    return (struct hv_ancestor){hv_process, hv_process->serial, hv_process->life.pid};
+}
+
+bool hv_ancestor_alive(struct hv_ancestor ancestor) {
+    return hv_life_alive(&ancestor.record->life) && ancestor.record->serial == ancestor.serial;
+}
+
+bool hv_parent_alive(struct hv_ancestor parent) {
+    const pid_t present = getppid(); /* 0 for a parent in another pid namespace */
+    return (present == parent.pid || present == 0) && hv_ancestor_alive(parent);
+}
+
+void hv_sample_self_when_due(struct hv_fork *record, uint64_t *due) {
+    const uint64_t now = hv_now();
+    if (record && now >= *due) {
+        /* A child that can't reach /proc, as after chroot, leaves the job to the tool. */
+        record->samples_itself = hv_fork_sample(hv_block, record);
+        *due = hv_now() + hv_sampling_rest(now);
+    }
 }
 
 void hv_own_children_set_cow(struct hv_cow_mode mode) {

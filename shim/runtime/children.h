@@ -11,12 +11,36 @@ uint64_t hv_own_children_cow(void);
 /* Asks the kernel for each live child's copy-on-write. Call without the lock, since it is slow. */
 void hv_own_children_sample(void);
 
-/* A record for a child about to be forked, or NULL if all belong to live children. Hold the lock.
- */
-struct hv_fork *hv_own_children_add(bool idle);
+/* A hold on a fork record, which passes to another child once this one has ended. */
+struct hv_child {
+    struct hv_fork *record; /* NULL if all belonged to live children */
+    uint32_t serial;        /* 0 for no child */
+};
+
+/* Counts a child that is about to be forked. Hold the lock. */
+struct hv_child hv_own_children_add(bool idle);
 
 /* Notes the outcome of that fork: the child's pid, or -1. */
-void hv_own_children_started(struct hv_fork *fork, pid_t pid);
+void hv_own_children_started(struct hv_child child, pid_t pid);
+
+/* The child's record, or NULL if it has none any more. */
+struct hv_fork *hv_child_record(struct hv_child child);
+
+/* A process, as its descendants remember it. */
+struct hv_ancestor {
+    struct hv_process *record;
+    uint32_t serial;
+    pid_t pid;
+};
+
+struct hv_ancestor hv_ancestor_self(void);
+bool hv_ancestor_alive(struct hv_ancestor ancestor);
+
+/* For the parent itself. Right even if it had no record in the block. */
+bool hv_parent_alive(struct hv_ancestor parent);
+
+/* For a child that has nothing else to do: takes a reading if one is `due`, and moves that on. */
+void hv_sample_self_when_due(struct hv_fork *record, uint64_t *due);
 
 /* Hold the lock. */
 void hv_own_children_set_cow(struct hv_cow_mode mode);

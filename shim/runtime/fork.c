@@ -44,15 +44,13 @@ static __thread struct {
     bool run_has_owner;
     uint32_t releases;
     uint64_t heap;
-    struct hv_fork *record;
+    sigset_t mask; /* the program's, while a fork that is to be held has all blocked */
+    struct hv_ancestor parent;
+    struct hv_child child;
 } making;
 
 /* In a forked child, its record. */
 static struct hv_fork *own_record;
-
-static uint32_t releases_of(const struct hv_process *parent) {
-    return hv_block->releases + parent->releases;
-}
 
 /* The shim's handlers are registered first, so this runs after all others, and they are free to
  * allocate. glibc then takes its stream list's lock, whose holder may be waiting for a stream,
@@ -66,12 +64,26 @@ static void prepare(void) {
         making.hold = making.wrapped && hv_self.levels.fork == HV_FORK_HOLD;
         making.run_has_owner = making.hold && hv_life_alive(&hv_block->run.owner);
         making.heap = hv_process_heap(hv_process);
-        making.record = hv_own_children_add(false);
-        if (making.record) {
-            making.record->held = making.record->was_held = making.hold;
+        making.parent = hv_ancestor_self();
+        making.child = hv_own_children_add(false);
+        struct hv_fork *record = making.child.record;
+        if (record) {
+            record->releases = making.releases;
+            record->held = record->was_held = making.hold;
+        }
+        if (making.hold) {
+            sigset_t all;
+            (void)sigfillset(&all);
+            (void)pthread_sigmask(SIG_SETMASK, &all, &making.mask);
         }
     }
     errno = saved_errno;
+}
+
+static void restore_signals(void) {
+    if (making.hold) {
+        (void)pthread_sigmask(SIG_SETMASK, &making.mask, NULL);
+    }
 }
 
 static void in_parent(void) {
@@ -80,6 +92,7 @@ static void in_parent(void) {
         hv_unlock();
         _IO_list_unlock();
         hv_leave();
+        restore_signals();
         errno = saved_errno;
     }
 }
@@ -100,7 +113,7 @@ static void become_child(enum hv_birth birth, uint64_t heap, struct hv_fork *rec
     hv_scopes_restart();
     hv_ledger_reset();
     hv_tables_disown();
-    hv_idle_inherit(record);
+    hv_idle_inherit();
     hv_gate.live = true;
 }
 
@@ -108,25 +121,41 @@ void hv_fork_adopt_clone(void) {
     become_child(HV_BIRTH_CLONE, hv_process_heap(hv_process), NULL);
 }
 
-/* A held child that has lost its parent, or the run's owner, can never be released. */
-static void wait_for_release(struct hv_process *parent) {
-    const uint32_t parent_serial = parent->serial;
-    for (uint64_t next_sample = 0; releases_of(parent) == making.releases;) {
-        if (parent->serial != parent_serial || !hv_life_alive(&parent->life) ||
-            (making.run_has_owner && !hv_life_alive(&hv_block->run.owner))) {
+/* A signal handler is program code, so its signal stays pending. Others act as usual, since that
+ * is how a server cancels a snapshot. */
+static void block_handled_signals(void) {
+    sigset_t mask = making.mask;
+    for (int number = 1; number < NSIG; number++) {
+        struct sigaction action;
+        if (sigaction(number, NULL, &action) == 0 && action.sa_handler != SIG_DFL &&
+            action.sa_handler != SIG_IGN) {
+            (void)sigaddset(&mask, number);
+        }
+    }
+    (void)pthread_sigmask(SIG_SETMASK, &mask, NULL);
+}
+
+static void wait_for_release(void) {
+    block_handled_signals();
+    for (uint64_t due = 0;; hv_sleep(HELD_NAP)) {
+        /* Without its parent, or the run's owner, it can never be released. That is asked first,
+         * so that a release just before their end still counts. */
+        const bool stranded = !hv_parent_alive(making.parent) ||
+                              (making.run_has_owner && !hv_life_alive(&hv_block->run.owner));
+        if (hv_releases(hv_block, making.parent.record) != making.releases &&
+            making.parent.record->serial == making.parent.serial) {
+            break;
+        }
+        if (stranded) {
             (void)kill(getpid(), SIGKILL);
+            (void)syscall(SYS_exit_group, EXIT_FAILURE); /* a namespace's first process is immune */
         }
-        const uint64_t now = hv_now();
-        if (own_record && now >= next_sample) {
-            hv_fork_sample(hv_block, own_record);
-            next_sample = hv_now() + hv_sampling_rest(now);
-        }
-        hv_sleep(HELD_NAP);
+        hv_sample_self_when_due(own_record, &due);
     }
     hv_process->levels.fork = HV_FORK_RUN;
     if (own_record) {
-        hv_fork_sample(hv_block, own_record);
-        own_record->held = false;
+        own_record->held = own_record->samples_itself = false;
+        (void)hv_fork_sample(hv_block, own_record);
     }
 }
 
@@ -135,16 +164,17 @@ static void in_child(void) {
         return;
     }
     const int saved_errno = errno;
-    struct hv_process *parent = hv_process;
+    struct hv_fork *record = making.child.record;
     _IO_list_resetlock();
-    if (making.record) {
-        hv_life_begin(&making.record->life);
+    if (record) {
+        hv_life_begin(&record->life);
     }
-    become_child(HV_BIRTH_FORK, making.heap, making.record);
+    become_child(HV_BIRTH_FORK, making.heap, record);
     if (making.hold) {
-        wait_for_release(parent);
+        wait_for_release();
     }
     hv_leave();
+    restore_signals();
     errno = saved_errno;
 }
 
@@ -165,7 +195,7 @@ static bool fork_is_refused(struct hv_origin origin) {
     bool refused = false;
     if (hv_enter()) {
         /* Read before the mode is, so that a release can't slip in between unseen. */
-        making.releases = releases_of(hv_process);
+        making.releases = hv_releases(hv_block, hv_process);
         hv_config_refresh();
         struct hv_call_facts call = {
             .request = &(struct hv_request){.call = HV_CALL_FORK, .origin = origin}};
@@ -181,11 +211,11 @@ HV_EXPORT pid_t fork(void) {
         return -1;
     }
     making.wrapped = true;
-    making.record = NULL;
+    making.child = (struct hv_child){0};
     const pid_t pid = next.fork();
     making.wrapped = false;
     if (pid != 0) {
-        hv_own_children_started(making.record, pid);
+        hv_own_children_started(making.child, pid);
     }
     return pid;
 }
@@ -193,7 +223,7 @@ HV_EXPORT pid_t fork(void) {
 void hv_fork_sample_self(void) {
     /* A vfork child shares these variables, but not the pid. */
     if (own_record && own_record->life.pid == getpid()) {
-        hv_fork_sample(hv_block, own_record);
+        (void)hv_fork_sample(hv_block, own_record);
     }
 }
 

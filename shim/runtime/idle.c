@@ -20,9 +20,9 @@
 
 static struct {
     pid_t pid; /* 0 for none */
-    struct hv_fork *record;
-    uint32_t serial;                /* the record's, in case it is used again */
-    const struct hv_fork *deferred; /* see hv_idle_inherit() */
+    struct hv_child child;
+    struct hv_ancestor keeper; /* whose child it is */
+    bool deferred;             /* see hv_idle_inherit() */
 } idle;
 
 static void close_descriptors(void) {
@@ -39,12 +39,8 @@ static _Noreturn void live_idly(struct hv_fork *record) {
     (void)prctl(PR_SET_NAME, "heapvise-child");
     hv_life_begin_cloned(&record->life);
     /* PR_SET_PDEATHSIG would fire when the creating thread ends, not the process. */
-    for (uint64_t next_sample = 0; !record->dismissed && hv_life_alive(&hv_process->life);) {
-        const uint64_t now = hv_now();
-        if (now >= next_sample) {
-            hv_fork_sample(hv_block, record);
-            next_sample = hv_now() + hv_sampling_rest(now);
-        }
+    for (uint64_t due = 0; !record->dismissed && hv_parent_alive(idle.keeper);) {
+        hv_sample_self_when_due(record, &due);
         hv_sleep(LONGEST_NAP);
     }
     hv_block->generation++;
@@ -60,7 +56,9 @@ static bool has_ended(pid_t pid) {
 }
 
 static void start(void) {
-    struct hv_fork *record = hv_own_children_add(true);
+    idle.keeper = hv_ancestor_self();
+    idle.child = hv_own_children_add(true);
+    struct hv_fork *record = idle.child.record;
     /* The child keeps every signal blocked, so that none of the program's handlers runs in it. */
     const uint64_t all = UINT64_MAX;
     uint64_t mask = 0;
@@ -74,14 +72,12 @@ static void start(void) {
     while (pid > 0 && !record->life.pid && !has_ended(pid)) {
         hv_sleep(50 * HV_MICROSECOND);
     }
-    hv_own_children_started(record, pid);
+    hv_own_children_started(idle.child, pid);
     if (pid < 0) {
         hv_note(HV_NOTE_NO_IDLE_CHILD);
         return;
     }
     idle.pid = pid;
-    idle.record = record;
-    idle.serial = record->serial;
 }
 
 /* A program that has dropped its uid can't kill the child, but can still dismiss it. */
@@ -94,27 +90,31 @@ static void reap(pid_t pid) {
 }
 
 static void stop(void) {
-    const bool record_is_ours = idle.record->serial == idle.serial;
-    if (record_is_ours) {
-        hv_fork_sample(hv_block, idle.record);
-        idle.record->dismissed = true;
+    struct hv_fork *record = hv_child_record(idle.child);
+    if (record) {
+        (void)hv_fork_sample(hv_block, record);
+        record->dismissed = true;
     }
     reap(idle.pid);
-    if (record_is_ours) {
-        (void)hv_fork_alive(idle.record);
+    if (record) {
+        (void)hv_fork_alive(record);
     }
     idle.pid = 0;
+}
+
+static bool is_alive(void) {
+    struct hv_fork *record = hv_child_record(idle.child);
+    return record && hv_fork_alive(record);
 }
 
 void hv_idle_reconcile(void) {
     static bool could_not_start;
     const bool asked = hv_scopes_want_child(hv_process->levels.child);
-    if (asked && idle.deferred && !hv_fork_parent_alive(hv_block, idle.deferred)) {
+    if (asked && idle.deferred && !hv_ancestor_alive(idle.keeper)) {
         hv_idle_claim();
     }
     const bool wanted = asked && !idle.deferred;
-    if (idle.pid &&
-        (!wanted || idle.record->serial != idle.serial || !hv_fork_alive(idle.record))) {
+    if (idle.pid && (!wanted || !is_alive())) {
         stop();
     }
     if (wanted && !idle.pid && !could_not_start) {
@@ -123,13 +123,28 @@ void hv_idle_reconcile(void) {
     could_not_start = wanted && !idle.pid;
 }
 
-void hv_idle_inherit(const struct hv_fork *fork) {
-    idle.deferred = idle.pid || idle.deferred ? fork : NULL;
+void hv_idle_inherit(void) {
+    idle.deferred = idle.deferred || idle.pid;
     idle.pid = 0;
 }
 
 void hv_idle_claim(void) {
-    idle.deferred = NULL;
+    idle.deferred = false;
+}
+
+/* Once the parent has called exec, the kernel sends SIGCHLD after all. No handler is in place yet,
+ * but a program that began with the signal blocked would find it pending. */
+static void withdraw_sigchld(pid_t pid) {
+    const uint64_t only = UINT64_C(1) << (SIGCHLD - 1);
+    siginfo_t sent = {0};
+    siginfo_t other = {0};
+    if (syscall(SYS_rt_sigtimedwait, &only, &sent, &(struct timespec){0}, sizeof only) != SIGCHLD) {
+        return;
+    }
+    (void)syscall(SYS_waitid, P_ALL, 0, &other, WEXITED | WNOHANG | WNOWAIT, NULL);
+    if (sent.si_pid != pid || other.si_pid) {
+        (void)syscall(SYS_rt_sigqueueinfo, getpid(), SIGCHLD, sent.si_pid != pid ? &sent : &other);
+    }
 }
 
 void hv_idle_reap_inherited(void) {
@@ -138,6 +153,7 @@ void hv_idle_reap_inherited(void) {
         if (fork->idle && fork->parent == getpid() && fork->life.pid > 0 && !fork->dismissed) {
             fork->dismissed = true;
             reap(fork->life.pid);
+            withdraw_sigchld(fork->life.pid);
         }
     }
 }

@@ -7,9 +7,9 @@
 /* Starts or stops the child, to agree with the settings. */
 void hv_idle_reconcile(void);
 
-/* In a new child, whose own record is `fork` (or NULL). The parent's idle child already shares its
- * pages, so it starts none of its own until the parent ends, as a daemon's does, or... */
-void hv_idle_inherit(const struct hv_fork *fork);
+/* In a new child. An ancestor's idle child already shares its pages, so it starts none of its own
+ * until that ancestor ends, as a daemon's does, or... */
+void hv_idle_inherit(void);
 
 /* ...until child= is set again. */
 void hv_idle_claim(void);
