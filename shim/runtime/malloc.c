@@ -9,7 +9,7 @@
  *   Evidence         record.c    faults and sites; timeline.c; ledger.c, who holds each block
  *                    tables.c    recognising hash tables and their resizes
  *   Processes        start.c, process.c, children.c; idle.c is child=on
- *   stack/           walking stacks with libunwind, and matching them against globs
+ *   stack/           walking stacks with libunwind, and matching them against globs; wraps chroot
  *   control/         the settings grammar and the control block, shared with the tool
  *
  * Inside a wrapper the shim uses no heap, keeps no descriptor, and reaches no cancellation point.

@@ -89,8 +89,7 @@ void hv_new_resolve(void) {
 /* A function of the C++ runtime that `caller` uses, which a C program may have loaded privately
  * with a plug-in. With `own`, the runtime's definition even if the shim has one too. */
 static void *runtime_function(const char *name, uintptr_t caller, bool own) {
-    const enum hv_mode mode = hv_self.mode;
-    hv_self.mode = HV_MODE_INSIDE;
+    const struct hv_loader_visit visit = hv_loader_enter();
     void *function = dlsym(RTLD_DEFAULT, own ? get_new_handler : name);
     Dl_info object;
     if ((own || !function) && dladdr(function ? function : (const void *)caller, &object)) {
@@ -100,8 +99,7 @@ static void *runtime_function(const char *name, uintptr_t caller, bool own) {
             (void)dlclose(handle);
         }
     }
-    hv_clear_loader_error();
-    hv_self.mode = mode;
+    hv_loader_leave(visit);
     return function;
 }
 
@@ -117,6 +115,12 @@ static _Noreturn void throw_bad_alloc(uintptr_t caller) {
     errno = ENOMEM;
     if (raise) {
         raise();
+    }
+    /* A runtime linked into a plug-in may lack that function, but its own operator new can throw.
+     */
+    __typeof__(_Znwm) *const own_new = runtime_function("_Znwm", caller, true);
+    if (own_new && own_new != _Znwm) {
+        (void)own_new(HV_HOPELESS_SIZE);
     }
     hv_complain("operator new failed, and there is no C++ runtime to throw std::bad_alloc");
     abort();

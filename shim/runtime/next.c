@@ -10,14 +10,40 @@ alignas(max_align_t) unsigned char hv_arena[HV_ARENA_SIZE];
 
 /* A lookup that succeeds clears the error. dlerror() would too, but it takes gettext's lock, which
  * the caller of malloc may hold. */
-void hv_clear_loader_error(void) {
+static void clear_loader_error(void) {
     (void)dlsym(RTLD_NEXT, "malloc");
+}
+
+/* From the thread pointer to glibc's variable for the pending error, or 0 if it has none by the
+ * expected name. Any loader call frees that error, even while dlerror() is busy formatting it. */
+static ptrdiff_t error_offset;
+
+static void **pending_error(void) {
+    return (void **)((char *)__builtin_thread_pointer() + error_offset);
+}
+
+struct hv_loader_visit hv_loader_enter(void) {
+    struct hv_loader_visit visit = {.mode = hv_self.mode};
+    hv_self.mode = HV_MODE_LOADING;
+    if (error_offset) {
+        visit.pending_error = *pending_error();
+        *pending_error() = NULL;
+    }
+    return visit;
+}
+
+void hv_loader_leave(struct hv_loader_visit visit) {
+    clear_loader_error();
+    if (error_offset) {
+        *pending_error() = visit.pending_error;
+    }
+    hv_self.mode = visit.mode;
 }
 
 void *hv_next_symbol(const char *name) {
     void *address = dlsym(RTLD_NEXT, name);
     if (!address) {
-        hv_clear_loader_error();
+        clear_loader_error();
     }
     return address;
 }
@@ -30,7 +56,7 @@ void *hv_allocator_symbol(const char *name) {
 bool hv_is_shadowed(const char *name) {
     void *first = dlsym(RTLD_DEFAULT, name);
     if (!first) {
-        hv_clear_loader_error();
+        clear_loader_error();
         return false;
     }
     if (hv_same_object((uintptr_t)first, (uintptr_t)hv_is_shadowed)) {
@@ -63,7 +89,10 @@ void hv_next_resolve(void) {
     hv_next.aligned_alloc = hv_next_symbol("aligned_alloc");
     hv_next.posix_memalign = hv_next_symbol("posix_memalign");
     hv_next.malloc = hv_next_symbol("malloc");
+    hv_next.chroot = hv_next_symbol("chroot");
     hv_next.is_glibc = allocator_is_glibc();
+    const char *error = hv_next_symbol("__libc_dlerror_result");
+    error_offset = error ? error - (char *)__builtin_thread_pointer() : 0;
     if (!hv_next.is_glibc) {
         hv_next.sanitizer_owns = hv_allocator_symbol("__sanitizer_get_ownership");
         hv_next.sanitizer_ignore = hv_allocator_symbol("__lsan_ignore_object");

@@ -16,6 +16,7 @@ struct hv_next {
     void *(*memalign)(size_t alignment, size_t size);
     void *(*aligned_alloc)(size_t alignment, size_t size);
     int (*posix_memalign)(void **block, size_t alignment, size_t size);
+    int (*chroot)(const char *path);
     /* NULL when the allocator brings its own, which would bypass malloc. */
     char *(*strdup)(const char *text);
     char *(*strndup)(const char *text, size_t most);
@@ -38,8 +39,16 @@ void *hv_allocator_symbol(const char *name);
 /* Whether the program defines `name` ahead of the shim's own definition. */
 bool hv_is_shadowed(const char *name);
 
-/* Keeps a failed lookup of the shim's from showing in the program's next dlerror(). */
-void hv_clear_loader_error(void);
+/* What a thread was doing before it called the loader on the shim's behalf. */
+struct hv_loader_visit {
+    enum hv_mode mode;
+    void *pending_error;
+};
+
+/* Between these the thread is in HV_MODE_LOADING, and nothing changes what the program's next
+ * dlerror() says. */
+struct hv_loader_visit hv_loader_enter(void);
+void hv_loader_leave(struct hv_loader_visit visit);
 
 enum {
     HV_ARENA_SIZE = 256 * 1024

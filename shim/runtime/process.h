@@ -10,6 +10,9 @@ enum hv_birth {
     HV_BIRTH_CLONE, /* a fork that skipped the fork handlers */
 };
 
+/* Puts the current directory before a relative path, since the report is read from another. */
+void hv_absolute_path(const char *path, char *result, size_t size);
+
 /* Copies the program's names, which it is free to overwrite later. */
 void hv_process_learn_names(void);
 

@@ -98,6 +98,10 @@ static void *serve_host(const struct hv_request *request) {
 }
 
 void *hv_serve(const struct hv_request *request) {
+    if (HV_UNLIKELY(request->size == HV_HOPELESS_SIZE)) {
+        errno = ENOMEM;
+        return NULL;
+    }
     if (HV_UNLIKELY(request->old && hv_in_arena(request->old))) {
         return move_out_of_arena(request);
     }

@@ -21,6 +21,9 @@ struct hv_request {
     struct hv_origin origin;
 };
 
+/* A size that no program asks for. The full path refuses it, and counts neither call nor fault. */
+#define HV_HOPELESS_SIZE (SIZE_MAX / 7 * 6)
+
 /* The full path. Returns the block with errno unchanged, or NULL with errno set. */
 void *hv_serve(const struct hv_request *request);
 

@@ -21,14 +21,23 @@
 
 int __cxa_atexit(void (*function)(void *), void *argument, void *library);
 
-bool hv_can_start(void) {
-    return hv_process || environ;
+/* Where the kernel left argc, which argv and then the environment follow. */
+extern void *__libc_stack_end;
+
+bool hv_libc_is_ready(void) {
+    return environ || *program_invocation_name;
+}
+
+/* `environ` is unset in a preinit function, and after an earlier constructor's clearenv(). */
+static char **environment(void) {
+    char **initial = __libc_stack_end;
+    return environ ? environ : &initial[(uintptr_t)initial[0] + 2];
 }
 
 /* Some programs, bash among them, replace getenv. A set-uid program must not trust its caller. */
 static const char *variable(const char *name) {
     const size_t length = strlen(name);
-    for (char **entry = environ; entry && *entry && !getauxval(AT_SECURE); entry++) {
+    for (char **entry = environment(); *entry && !getauxval(AT_SECURE); entry++) {
         if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=') {
             return &(*entry)[length + 1];
         }

@@ -67,8 +67,13 @@ HV_INLINE void hv_ensure_started(void) {
     }
 }
 
-/* Whether the shim has started, or the C library is ready for it to. */
-bool hv_can_start(void);
+/* Whether the C library's own initialiser has run. Before then a sanitizer may be half started, so
+ * the shim starts only if it must, and dlopen would run that initialiser with no environment. */
+bool hv_libc_is_ready(void);
+
+HV_INLINE bool hv_can_start(void) {
+    return hv_process || hv_libc_is_ready();
+}
 
 /* The one lock of a process. Its holder never calls the allocator, the loader or a cancellation
  * point, so it can't be part of a deadlock. Take it before the block's lock. */

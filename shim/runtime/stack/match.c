@@ -28,7 +28,9 @@ HV_INLINE _Atomic uint64_t *set_for(uint64_t asked) {
     return answers[(asked >> 32) % SETS];
 }
 
-static bool frame_matches(uintptr_t pc, enum hv_term term, const char *text, size_t length) {
+/* Clears `*lasting` if the answer may be different next time. */
+static bool frame_matches(uintptr_t pc, enum hv_term term, const char *text, size_t length,
+                          bool *lasting) {
     static struct hv_module module;
     struct hv_object object;
     if (!hv_object_find(pc - 1, &object)) {
@@ -40,7 +42,8 @@ static bool frame_matches(uintptr_t pc, enum hv_term term, const char *text, siz
                    : hv_glob_matches_file(text, length, object.path);
     }
     hv_object_describe(&object, &module);
-    return hv_symbols_match(&module, pc - 1 - object.bias, text, length);
+    *lasting = hv_symbols_open(&module);
+    return *lasting && hv_symbols_match(&module, pc - 1 - object.bias, text, length);
 }
 
 static __attribute__((noinline)) bool work_out(const struct hv_stack_frame *frame,
@@ -49,13 +52,16 @@ static __attribute__((noinline)) bool work_out(const struct hv_stack_frame *fram
     hv_lock();
     /* The rule may have changed since its key was read, so file the answer by what was matched. */
     const uint64_t asked = question(frame, hv_stack_glob_key(glob->term, glob->text, glob->length));
-    const bool matches = frame_matches(frame->pc, glob->term, glob->text, glob->length);
+    bool lasting = true;
+    const bool matches = frame_matches(frame->pc, glob->term, glob->text, glob->length, &lasting);
     _Atomic uint64_t *set = set_for(asked);
     size_t way = 0;
     while (way < WAYS && set[way]) {
         way++;
     }
-    set[way < WAYS ? way : turn++ % WAYS] = asked | matches;
+    if (lasting) {
+        set[way < WAYS ? way : turn++ % WAYS] = asked | matches;
+    }
     hv_unlock();
     return matches;
 }

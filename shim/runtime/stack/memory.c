@@ -6,8 +6,10 @@
 
 /* A read further than this from the known pages is taken to be on another stack. */
 enum {
-    REACH = 256 * HV_PAGE
+    REACH = 2048 * HV_PAGE
 };
+
+extern void *__libc_stack_end;
 
 __thread struct hv_readable hv_readable;
 
@@ -19,29 +21,29 @@ bool hv_page_is_readable(uintptr_t address) {
            errno == EINVAL;
 }
 
-static bool all_readable(uintptr_t start, uintptr_t end) {
-    if (end - start > REACH) {
-        return false;
-    }
-    while (start < end && hv_page_is_readable(start)) {
-        start += HV_PAGE;
-    }
-    return start >= end;
+/* glibc puts a thread's control block at the top of its stack, except for the first thread's. */
+static uintptr_t top_of_own_stack(void) {
+    const void *top = gettid() == getpid() ? __libc_stack_end : __builtin_thread_pointer();
+    return (uintptr_t)top / HV_PAGE * HV_PAGE + HV_PAGE;
 }
 
 bool hv_readable_extend(uintptr_t address) {
     const uintptr_t page = address / HV_PAGE * HV_PAGE;
+    if (page && page == hv_readable.foreign_page) {
+        return true;
+    }
     if (!hv_page_is_readable(page)) {
         return false;
     }
-    const uintptr_t start = hv_readable.start;
-    const uintptr_t end = start + hv_readable.size;
-    if (page >= end && all_readable(end, page)) {
-        hv_readable.size = page + HV_PAGE - start;
-    } else if (page < start && all_readable(page + HV_PAGE, start)) {
-        hv_readable = (struct hv_readable){page, end - page};
-    } else {
-        hv_readable = (struct hv_readable){page, HV_PAGE};
+    if (!hv_readable.start) {
+        hv_readable.start = top_of_own_stack();
     }
+    /* A guard page ends the thread's own stack. */
+    while (page < hv_readable.start && hv_readable.start - page <= REACH &&
+           hv_page_is_readable(hv_readable.start - HV_PAGE)) {
+        hv_readable.start -= HV_PAGE;
+        hv_readable.size += HV_PAGE;
+    }
+    hv_readable.foreign_page = page;
     return true;
 }

@@ -6,9 +6,11 @@
 
 #pragma GCC visibility push(hidden)
 
-/* The pages of its stack that this thread has found readable. */
+/* What this thread has found readable. */
 struct hv_readable {
-    uintptr_t start, size;
+    uintptr_t start, size; /* the top of its own stack, which lasts as long as it does */
+    /* Any other stack, such as a coroutine's, may be unmapped. Clear this before each walk. */
+    uintptr_t foreign_page;
 };
 
 extern __thread struct hv_readable hv_readable;

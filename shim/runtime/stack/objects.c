@@ -5,11 +5,8 @@
 
 #include <dlfcn.h>
 #include <link.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/auxv.h>
-#include <sys/syscall.h>
-#include <unistd.h>
 
 /* The loader's list starts with the objects that came with the program, and they never change. */
 static size_t permanent_count;
@@ -61,20 +58,20 @@ bool hv_object_find(uintptr_t address, struct hv_object *object) {
     return true;
 }
 
-/* A path that dlopen was given may be relative, and the report is read from another directory. */
-static void resolve_path(const struct hv_object *object, struct hv_module *module) {
-    size_t used = 0;
-    if (object->path[0] != '/' && strchr(object->path, '/') &&
-        syscall(SYS_getcwd, module->path, sizeof module->path) > 0) {
-        used = strlen(module->path);
+bool hv_object_permanent(size_t index, struct hv_object *object) {
+    if (index >= permanent_count) {
+        return false;
     }
-    (void)snprintf(&module->path[used], sizeof module->path - used, "%s%s", used ? "/" : "",
-                   object->path);
+    const struct link_map *map = _r_debug.r_map;
+    while (index-- > 0) {
+        map = map->l_next;
+    }
+    return hv_object_find((uintptr_t)map->l_ld, object);
 }
 
 void hv_object_describe(const struct hv_object *object, struct hv_module *module) {
     memset(module, 0, sizeof *module);
-    resolve_path(object, module);
+    hv_absolute_path(object->path, module->path, sizeof module->path);
     const struct hv_bytes id = build_id_of(object);
     if (id.size && id.size <= sizeof module->build_id) {
         memcpy(module->build_id, id.start, id.size);

@@ -25,6 +25,9 @@ void hv_objects_learn_permanent(void);
 /* Finds the object that holds `address`; if there is none, clears `object`. */
 bool hv_object_find(uintptr_t address, struct hv_object *object);
 
+/* Finds the `index`th object that came with the program, or returns false past the last. */
+bool hv_object_permanent(size_t index, struct hv_object *object);
+
 void hv_object_describe(const struct hv_object *object, struct hv_module *module);
 
 bool hv_same_object(uintptr_t a, uintptr_t b);

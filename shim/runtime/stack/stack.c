@@ -54,7 +54,7 @@ HV_INLINE bool recall(uint64_t name, struct knowledge *known) {
 
 static struct knowledge learn(const struct hv_object *object, uintptr_t pc) {
     /* Constructors may allocate before the shim's has loaded libunwind. */
-    if (!hv_unwinder_tried() && !hv_is_loader(pc)) {
+    if (!hv_unwinder_tried() && !hv_is_loader(pc) && hv_libc_is_ready()) {
         hv_unwinder_load();
     }
     const char *file = basename(object->path);
@@ -114,6 +114,7 @@ HV_INLINE struct hv_origin step_out(struct hv_origin frame, struct hv_step step)
 void hv_stack_capture(struct hv_stack *stack, struct hv_origin origin) {
     struct hv_object object;
     object.start = object.end = 0;
+    hv_readable.foreign_page = 0;
     uint32_t depth = 0;
     while (origin.pc && depth < HV_STACK_MAX) {
         struct knowledge known;

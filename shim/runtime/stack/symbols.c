@@ -5,6 +5,7 @@
 #include "stack/demangle.h"
 #include "stack/elf.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -27,6 +28,14 @@ struct symbol_file {
 
 static char scratch[2 * HV_NAME_MAX];
 
+/* Set when a file could not be mapped for a reason that may pass. */
+static bool starved;
+
+static struct hv_bytes unavailable(void) {
+    starved |= errno == EMFILE || errno == ENFILE || errno == ENOMEM;
+    return (struct hv_bytes){0};
+}
+
 static void unmap(struct hv_bytes image) {
     hv_unmap((void *)(uintptr_t)image.start, image.size);
 }
@@ -35,16 +44,17 @@ static void unmap(struct hv_bytes image) {
 static struct hv_bytes map_file(const char *path, const struct hv_module *module) {
     const long descriptor = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
     if (descriptor < 0) {
-        return (struct hv_bytes){0};
+        return unavailable();
     }
     struct stat status = {0};
     long address = -1;
+    errno = 0;
     if (syscall(SYS_fstat, descriptor, &status) == 0 && S_ISREG(status.st_mode)) {
         address = syscall(SYS_mmap, NULL, status.st_size, PROT_READ, MAP_PRIVATE, descriptor, 0L);
     }
     (void)syscall(SYS_close, descriptor);
     if (address == -1) {
-        return (struct hv_bytes){0};
+        return unavailable();
     }
     const struct hv_bytes image = {(const unsigned char *)address, (size_t)status.st_size};
     const struct hv_bytes id = hv_elf_build_id(image);
@@ -101,15 +111,26 @@ static struct hv_bytes image_for(const struct hv_module *module) {
     static size_t opened;
     const uint64_t hash = hv_hash(module->path, strnlen(module->path, sizeof module->path)) ^
                           hv_hash(module->build_id, sizeof module->build_id);
+    starved = false;
     for (size_t i = 0; i < FILES_KEPT; i++) {
         if (files[i].module_hash == hash) {
             return files[i].image;
         }
     }
+    const struct hv_bytes image = map_best_file(module);
+    if (starved && !image.size) {
+        return image;
+    }
+    starved = false;
     struct symbol_file *file = &files[opened++ % FILES_KEPT];
     unmap(file->image);
-    *file = (struct symbol_file){hash, map_best_file(module)};
-    return file->image;
+    *file = (struct symbol_file){hash, image};
+    return image;
+}
+
+bool hv_symbols_open(const struct hv_module *module) {
+    (void)image_for(module);
+    return !starved;
 }
 
 /* The name as the programmer wrote it: without a symbol version, C++ mangling, or the suffix of a

@@ -5,6 +5,10 @@
 
 #include "state.h"
 
+/* Opens the module's symbols, which then stay at hand. Returns false if the process is short of
+ * descriptors or memory, so that a later try may do better. */
+bool hv_symbols_open(const struct hv_module *module);
+
 /* Whether the function that holds `address`, an address in the module's file, matches the glob
  * under any of its names. */
 bool hv_symbols_match(const struct hv_module *module, uint64_t address, const char *glob,

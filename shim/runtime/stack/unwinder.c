@@ -232,15 +232,13 @@ void hv_unwinder_load(void) {
     if (atomic_flag_test_and_set(&begun)) {
         return;
     }
-    const enum hv_mode mode = hv_self.mode;
-    hv_self.mode = HV_MODE_LOADING;
+    const struct hv_loader_visit visit = hv_loader_enter();
     unwind.space = open_library();
     if (!unwind.space) {
-        hv_clear_loader_error();
         hv_note(HV_NOTE_NO_UNWINDER);
     }
     unwind.tried = true;
-    hv_self.mode = mode;
+    hv_loader_leave(visit);
 }
 
 bool hv_unwinder_tried(void) {
