@@ -1,0 +1,34 @@
+/* Built with AddressSanitizer: a sound case, and bugs on the path that a fault opens. */
+#include "safety.h"
+
+static void *use_tls(void *library) {
+    ((void (*)(void (*)(void)))dlsym(library, "plugin_call"))(churn);
+    return NULL;
+}
+
+static void sound(void) {
+    void *library = load("libsafety_spared.so");
+    use_tls(library);
+    join(spawn(use_tls, library));
+    check_accounts();
+    aimed_probe();
+}
+
+static FRAME void aimed_leak(void) {
+    for (int i = 0; i < 10; i++) {
+        void *first = malloc(100);
+        if (!refused()) {
+            free(first);
+        }
+    }
+}
+
+static FRAME void aimed_double_free(void) {
+    void *volatile first = malloc(100);
+    if (refused()) {
+        free(first);
+    }
+    free(first);
+}
+
+HOST_MAIN(CASE(sound), CASE(aimed_leak), CASE(aimed_double_free))

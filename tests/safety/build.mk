@@ -1,0 +1,23 @@
+SAFETY_HOSTS := $(BUILD)/tests/hosts
+
+HOST_LIBS_safety_startup := -L$(SAFETY_HOSTS) -lsafety_early -Wl,-rpath,'$$ORIGIN'
+$(SAFETY_HOSTS)/safety_startup: | $(SAFETY_HOSTS)/libsafety_early.so
+HOST_FLAGS_safety_cxx := -fsized-deallocation
+HOST_FLAGS_safety_replaced := -fsized-deallocation -w
+HOST_LIBS_libsafety_cxx_static := -static-libstdc++
+
+# Hosts built a second way. The compiler is part of the variant, and the user's CFLAGS are not.
+SAFETY_FLAGS := -D_GNU_SOURCE -Ishim/include -O1 -g -w -fno-builtin -pthread
+
+# $(call safety_variant,NAME,SOURCE,COMPILER AND FLAGS)
+define safety_variant
+$(SAFETY_HOSTS)/safety_$(1): tests/hosts/$(2) $(wildcard tests/hosts/safety*.h) tests/safety/build.mk
+	@mkdir -p $$(@D)
+	$(3) $(SAFETY_FLAGS) $$< -o $$@
+TEST_PRODUCTS += $(SAFETY_HOSTS)/safety_$(1)
+endef
+$(eval $(call safety_variant,non-pie,safety_cxx.cpp,g++ -fno-pie -no-pie))
+$(eval $(call safety_variant,asan,safety_bugs.c,gcc -fsanitize=address))
+$(eval $(call safety_variant,asan-cxx,safety_cxx.cpp,g++ -fsanitize=address))
+$(eval $(call safety_variant,lsan,safety_bugs.c,gcc -fsanitize=leak))
+$(eval $(call safety_variant,asan-static,safety_bugs.c,gcc -fsanitize=address -static-libasan))

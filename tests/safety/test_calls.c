@@ -1,0 +1,81 @@
+/* Every allocator call keeps its meaning, and is counted once, whatever the allocator. */
+#include "safety.h"
+
+TestSuite(calls, .timeout = 120);
+
+/* mimalloc itself changes errno. */
+Test(calls, errno_survives_success_and_free) {
+    TRIAL(.host = "safety_calls", .name = "keeps_errno", .faults = 1,
+          .allocators = WORDS(GLIBC, JEMALLOC, TCMALLOC));
+}
+
+Test(calls, zero_and_overflowing_sizes_leak_nothing) {
+    TRIAL(.host = "safety_calls", .name = "edge_sizes", .faults = 1, .allocators = ALL_ALLOCATORS);
+}
+
+Test(calls, a_failed_realloc_leaves_the_block_intact) {
+    TRIAL(.host = "safety_calls", .name = "aimed_realloc", .faults = 1,
+          .allocators = ALL_ALLOCATORS, .through = "main");
+}
+
+Test(calls, aligned_calls_are_counted_and_fail_in_their_own_ways) {
+    TRIAL(.host = "safety_calls", .name = "aimed_aligned", .faults = 5,
+          .allocators = ALL_ALLOCATORS, .through = "main");
+}
+
+Test(calls, blocks_that_libc_hands_out_are_counted) {
+    TRIAL(.host = "safety_calls", .name = "libc_helpers", .faults = 1,
+          .allocators = ALL_ALLOCATORS);
+}
+
+Test(calls, the_mallocx_family_is_counted_and_failed) {
+    TRIAL(.host = "safety_calls", .name = "aimed_mallocx", .faults = 3,
+          .allocators = ALL_ALLOCATORS, .through = "main");
+}
+
+Test(calls, exceptions_and_cancellation_stay_with_libgcc) {
+    TRIAL(.host = "safety_cxx", .name = "exceptions", .faults = 1, .allocators = ALL_ALLOCATORS,
+          .through = "main");
+}
+
+Test(calls, a_failing_new_calls_the_handler_then_throws_or_returns_null) {
+    TRIAL(.host = "safety_cxx", .name = "aimed_failing_new", .faults = 9, .through = "main");
+}
+
+Test(calls, new_fails_in_the_cxx_plugin_of_a_c_program) {
+    TRIAL(.host = "safety_loader", .name = "libsafety_cxx.so", .faults = 9, .through = "main");
+}
+
+Test(calls, new_fails_in_a_plugin_with_its_own_cxx_runtime) {
+    TRIAL(.host = "safety_loader", .name = "libsafety_cxx_static.so", .faults = 1,
+          .through = "main");
+}
+
+/* Other allocators bring forms that pass the program's by, with or without the shim. */
+Test(calls, a_replaced_new_still_serves_the_other_forms) {
+    TRIAL(.host = "safety_replaced", .name = "aimed_replaced", .faults = 1,
+          .allocators = WORDS(GLIBC), .through = "main");
+}
+
+Test(calls, a_non_pie_program_is_followed) {
+    TRIAL(.host = "safety_non-pie", .name = "aimed_failing_new", .faults = 9, .through = "main");
+}
+
+/* Alone, these allocators abort or skip the handler on an impossible size. */
+Test(calls, a_failing_new_is_standard_over_every_allocator) {
+    TRIAL(.host = "safety_cxx", .name = "aimed_failing_new", .faults = 9,
+          .allocators = WORDS(TCMALLOC, MIMALLOC), .fails_alone = true);
+}
+
+Test(calls, all_twenty_operators_are_counted_once) {
+    const char *path = temp_path("report.json");
+    TRIAL(.host = "safety_cxx", .name = "every_form", .allocators = ALL_ALLOCATORS);
+    for (word_list allocator = ALL_ALLOCATORS; *allocator; allocator++) {
+        assert_status(run_over(*allocator, joined(under("size:777,nth:99", path),
+                                                  WORDS("--fail", "call:new,size:777,nth:99",
+                                                        host_path("safety_cxx"), "every_form"))),
+                      0);
+        cr_assert_eq(integer_at(load_json(path), "rules.0.chosen"), 12, "%s", *allocator);
+        cr_assert_eq(integer_at(load_json(path), "rules.1.chosen"), 12, "%s", *allocator);
+    }
+}

@@ -1,0 +1,29 @@
+/* What libheapvise.so brings into a program's namespace. */
+#include "safety.h"
+
+TestSuite(library, .timeout = 120);
+
+Test(library, exports_only_wrapped_functions_and_its_own_api) {
+    static const char wrapped[] =
+        " malloc free calloc realloc reallocarray malloc_usable_size posix_memalign aligned_alloc"
+        " memalign valloc pvalloc strdup strndup mallocx rallocx xallocx dallocx sdallocx"
+        " fork __register_atfork _exit _Exit chroot ";
+    const struct outcome symbols = RUN("nm", "-DC", "--defined-only", "-j", shim_path());
+    assert_status(symbols, 0);
+    int operators = 0;
+    for (char *name = strtok(text("%s", symbols.out), "\n"); name; name = strtok(NULL, "\n")) {
+        if (strstr(name, "operator new") == name || strstr(name, "operator delete") == name) {
+            operators++;
+        } else if (strstr(name, "heapvise_") != name) {
+            assert_contains(wrapped, text(" %s ", name));
+        }
+    }
+    cr_assert_eq(operators, 20);
+}
+
+Test(library, needs_only_libc_and_its_loader) {
+    const struct outcome needed = RUN(
+        "sh", "-c", "objdump -p \"$0\" | awk '$1 == \"NEEDED\" && $2 !~ /^ld-linux/ { print $2 }'",
+        shim_path());
+    cr_assert_str_eq(needed.out, "libc.so.6\n");
+}
