@@ -1,0 +1,21 @@
+# make bench [PARTS='shim dict servers sweep'] [ROUNDS=5]; docs/performance.md has the method.
+
+ROUNDS ?= 5
+BENCH_TABLE_OBJECTS := $(call objects,tests/bench/tables.c tests/bench/contenders.c)
+
+$(call objects,tests/bench/workload.c): PART_CFLAGS += -fno-builtin
+$(BENCH_TABLE_OBJECTS): PART_CFLAGS += -fPIC -fvisibility=hidden \
+	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags glib-2.0))
+
+$(BUILD)/bench/workload: $(call objects,tests/bench/workload.c)
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ -pthread -o $@
+
+$(BUILD)/bench/tables.so: $(BENCH_TABLE_OBJECTS) $(LIBDICT)
+	@mkdir -p $(@D)
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,--exclude-libs,ALL $^ -lglib-2.0 -o $@
+
+.PHONY: bench
+bench: bench-packages
+	@$(MAKE) $(PARALLEL) --silent all $(BUILD)/bench/workload $(BUILD)/bench/tables.so
+	@python3 -B tests/bench/run.py --build $(BUILD) --rounds $(ROUNDS) --parts $(PARTS)
