@@ -98,15 +98,23 @@ bool hv_control_in_use(struct hv_block *block) {
 
 static bool check_replaceable(const char *path, struct hv_error *error) {
     struct stat status;
-    if (stat(path, &status) != 0 || (S_ISREG(status.st_mode) && status.st_size == 0)) {
+    if (lstat(path, &status) != 0 || (S_ISREG(status.st_mode) && status.st_size == 0)) {
         return true;
     }
-    if (!hv_control_recognise(path)) {
+    if (S_ISREG(status.st_mode) && faccessat(AT_FDCWD, path, R_OK, AT_EACCESS) != 0) {
+        return fail_errno(error, "replace", path);
+    }
+    if (!S_ISREG(status.st_mode) || !hv_control_recognise(path)) {
         return hv_fail(error, "%.300s exists and is not a control file, so it was left alone",
                        path);
     }
+    /* One that can't be read may well be in use. */
     struct hv_block *old = hv_control_open(path, error);
-    const bool in_use = old && hv_control_in_use(old);
+    if (!old) {
+        const struct hv_error cause = *error;
+        return hv_fail(error, "%s; remove it if its run has ended", cause.text);
+    }
+    const bool in_use = hv_control_in_use(old);
     hv_control_close(old);
     return !in_use || hv_fail(error, "the control file %.300s is in use by another run", path);
 }

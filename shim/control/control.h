@@ -20,8 +20,8 @@
 
 /* Makes a block that holds `settings`, with a random seed if they name none. `path` is a file to
  * create with mode 0600, or NULL for memory that only forked children share. A control file whose
- * run has ended is replaced; one in use, or a file with anything else in it, is left alone.
- * Returns NULL on failure. */
+ * run has ended is replaced; one in use, one of another release, and anything else at that path but
+ * an empty file are left alone. Returns NULL on failure. */
 struct hv_block *hv_control_create(const char *path, struct hv_change *settings,
                                    struct hv_error *error);
 

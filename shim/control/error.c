@@ -10,6 +10,12 @@ bool hv_fail(struct hv_error *error, const char *format, ...) {
     va_start(arguments, format);
     (void)vsnprintf(error->text, sizeof error->text, format, arguments);
     va_end(arguments);
+    /* Messages quote what the user typed, which must not break the line or drive the terminal. */
+    for (char *at = error->text; *at; at++) {
+        if ((unsigned char)*at < ' ' || *at == '\x7f') {
+            *at = '?';
+        }
+    }
     return false;
 }
 
