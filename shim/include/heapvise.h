@@ -25,7 +25,8 @@ enum heapvise_status {
     HEAPVISE_REJECTED, /* nothing was changed; heapvise_error() says why */
 };
 
-/* What happened in a block of code; see heapvise_criterion.h. */
+/* What happened in a block of code, for heapvise_criterion.h. Callers allocate it, so its layout
+ * is fixed. */
 struct heapvise_scope_result {
     uint64_t faults;
     uint64_t own_rules_fired;         /* once it has ended */
@@ -56,7 +57,7 @@ struct heapvise_api {
     const struct heapvise_scope_result *(*scope_peek)(unsigned depth);
 };
 
-/* The shim's entry points, or NULL. */
+/* The shim's entry points, or NULL. The first call uses dlsym(), and so resets dlerror(). */
 static inline const struct heapvise_api *heapvise_find_api(void) {
     static const struct heapvise_api *api;
     static bool searched;
@@ -113,7 +114,7 @@ static inline uint64_t heapvise_fault_count(void) {
 
 /* Applies name=value words, such as "maxmemory=64mb pressure=88%", to this process and to the
  * children it forks from now on. All of them take effect before it returns, or none does.
- * `settings` is not kept. */
+ * Inside a block of heapvise_criterion.h they apply to that block alone. `settings` is not kept. */
 static inline enum heapvise_status heapvise_set(const char *settings) {
     const struct heapvise_api *api = heapvise_find_api();
     return api ? api->set(settings) : HEAPVISE_ABSENT;

@@ -9,8 +9,10 @@
  *     }
  *
  * Each macro goes before a statement or a braced block, and they nest. A block concerns only the
- * calling thread, and never Criterion's own allocations. It may be left by break, return, goto or a
- * failed assertion. Preload the shim or link it; without it, a test that reaches a block fails.
+ * calling thread, and never Criterion's own allocations. It may be left by return, goto, an
+ * exception or a failed assertion. It is a loop underneath, so break and continue leave the block,
+ * and not a loop around it. Preload the shim or link it; without it, a test that reaches a block
+ * fails. Both of Criterion's assertion styles work.
  *
  * Names that end in an underscore are private.
  */
@@ -26,6 +28,22 @@
 #include <string.h>
 #include <unistd.h>
 
+/* These come before the macros below that wrap their names. Criterion has them from 2.4. */
+#if __has_include(<criterion/new/assert.h>)
+#define HEAPVISE_NEW_STYLE_
+#include <criterion/internal/assert/types.h>
+#endif
+#ifdef __cplusplus
+#include <exception>
+#include <sstream>
+#ifdef HEAPVISE_NEW_STYLE_
+#include <criterion/new/memory.h>
+#include <criterion/new/stream.h>
+/* This one relies on those two. */
+#include <criterion/internal/assert/tostr.h>
+#endif
+#endif
+
 /* Runs the block under `settings`, such as "fail=size:1mb..,nth:2". Its rules come on top of those
  * around it; "fail=off" hides those, which suits set-up and checks inside another block. */
 #define HEAPVISE_WITH(settings) HEAPVISE_BLOCK_(settings, HEAPVISE_CHECK_NOTHING_, 0)
@@ -37,8 +55,7 @@
 /* Asserts that all that the block allocates is freed, by any thread, before the block ends. */
 #define HEAPVISE_ASSERT_NO_LEAKS() HEAPVISE_BLOCK_("", HEAPVISE_CHECK_LEAKS_, 0)
 
-/* Asserts that the block's own allocations never hold more than `bytes` at once, in usable sizes.
- */
+/* Asserts that the usable sizes of the block's own allocations never total more than `bytes`. */
 #define HEAPVISE_ASSERT_PEAK(bytes) HEAPVISE_BLOCK_("", HEAPVISE_CHECK_PEAK_, bytes)
 
 /* Runs the block with an idle child alive, and asserts that it causes at most `bytes` of
@@ -47,11 +64,13 @@
 
 /* Runs the block again and again, failing the first allocation that `selectors` choose ("always"
  * chooses all), then the second, and so on, until a run has none to fail. Then it starts over,
- * failing each allocation and all after it. A failed assertion or a crash names the allocation and
- * its stack. A block with nothing to fail is an error, since it would prove nothing. */
+ * failing each allocation and all after it. A failed assertion, a crash or an escaping exception
+ * names the allocation and its stack. A block with nothing to fail is an error, since it would
+ * prove nothing. */
 #define HEAPVISE_EACH_FAILURE(selectors) HEAPVISE_EACH_AS_(HEAPVISE_UNIQUE_(__COUNTER__), selectors)
 
-/* Whether a call has failed in the current block, or in one around it. */
+/* Whether a call has failed in the current block, or in one around it. Under
+ * HEAPVISE_EACH_FAILURE, only the current run counts. */
 static inline bool heapvise_faulted(void);
 
 /* The rest is the machinery. */
@@ -95,12 +114,24 @@ static inline const struct heapvise_scope_result *heapvise_peek_(unsigned depth)
     return api ? api->scope_peek(depth) : NULL;
 }
 
-/* The first failed call of the nearest block that has had one, or NULL. */
+/* The run of HEAPVISE_EACH_FAILURE in progress. Weak, so that all of a suite's files share it. */
+struct heapvise_run_ {
+    const struct heapvise_scope_result *scope;
+    char label[80];
+};
+extern __thread struct heapvise_run_ heapvise_current_run_;
+__attribute__((weak)) __thread struct heapvise_run_ heapvise_current_run_; /* NOLINT */
+
+/* The first failed call of the nearest block that has had one, or NULL. Blocks around a run also
+ * hold the faults of earlier runs, so the search ends there. */
 static inline const char *heapvise_fault_(void) {
     const struct heapvise_scope_result *scope = NULL;
     for (unsigned depth = 0; (scope = heapvise_peek_(depth)) != NULL; depth++) {
         if (scope->faults) {
             return scope->fault;
+        }
+        if (scope == heapvise_current_run_.scope) {
+            break;
         }
     }
     return NULL;
@@ -110,17 +141,29 @@ static inline bool heapvise_faulted(void) {
     return heapvise_fault_() != NULL;
 }
 
-/* Says which run of HEAPVISE_EACH_FAILURE this is, or is empty. */
-static __thread char heapvise_round_[128];
+#define HEAPVISE_FAULT_IS_ "the failed call was "
 
-static inline void heapvise_send_assert_(struct criterion_assert_stats *stats) {
-    const char *fault = stats->passed ? NULL : heapvise_fault_();
-    char message[HEAPVISE_MESSAGE_MAX_];
-    struct criterion_assert_stats told = *stats;
-    if (fault && snprintf(message, sizeof message, "%s\n%sthe shim had failed a %s",
-                          stats->message ? stats->message : "", heapvise_round_, fault) > 0) {
-        told.message = message;
+/* `message`, or a copy in `buffer` that goes on to name the failed call. */
+static inline const char *heapvise_explain_(const char *message,
+                                            char buffer[HEAPVISE_MESSAGE_MAX_]) {
+    const char *fault = heapvise_fault_();
+    if (!fault) {
+        return message;
     }
+    const char *given = message ? message : "";
+    (void)snprintf(buffer, HEAPVISE_MESSAGE_MAX_, "%.3900s%s%s" HEAPVISE_FAULT_IS_ "%.2047s", given,
+                   *given ? "\n" : "", heapvise_current_run_.label, fault);
+    return buffer;
+}
+
+static inline void heapvise_send_assert_(const struct criterion_assert_stats *stats) {
+    char buffer[HEAPVISE_MESSAGE_MAX_];
+    struct criterion_assert_stats told;
+    memset(&told, 0, sizeof told);
+    told.passed = stats->passed;
+    told.file = stats->file;
+    told.line = stats->line;
+    told.message = stats->passed ? stats->message : heapvise_explain_(stats->message, buffer);
     criterion_send_assert(&told);
 }
 
@@ -129,22 +172,92 @@ static inline __attribute__((noreturn)) void heapvise_abort_test_(void) {
     while (heapvise_peek_(0)) {
         heapvise_find_api()->scope_end(NULL);
     }
-    heapvise_round_[0] = '\0';
+    memset(&heapvise_current_run_, 0, sizeof heapvise_current_run_);
     criterion_abort_test();
 }
 
 #define criterion_send_assert heapvise_send_assert_
 #define criterion_abort_test heapvise_abort_test_
 
-/* Fails the test, at the line of the block's macro. */
-static inline __attribute__((noreturn)) void heapvise_fail_(struct heapvise_place_ place,
-                                                            const char *message) {
+#ifdef HEAPVISE_NEW_STYLE_
+static inline void heapvise_send_node_(const char *file, size_t line,
+                                       struct cri_assert_node *tree) {
+    char buffer[HEAPVISE_MESSAGE_MAX_];
+    const char *const own = tree->message;
+    tree->message = heapvise_explain_(own, buffer);
+    cri_assert_node_send(file, line, tree);
+    tree->message = own;
+}
+#define cri_assert_node_send heapvise_send_node_
+#endif
+
+#if defined(HEAPVISE_NEW_STYLE_) && defined(__cplusplus)
+/* In C++, a comparison such as eq() prints its operands with code that is expanded into the test,
+ * where no stack shows it to be Criterion's. It evaluates them, starts its node, and only then
+ * prints. So one of these lives in each comparison, and exempts all from that node's start. */
+class heapvise_comparison_ {
+  public:
+    explicit heapvise_comparison_(const cri_assert_node *own) : node(own), outer(innermost()) {
+        innermost() = this;
+    }
+    heapvise_comparison_(const heapvise_comparison_ &) = delete;
+    heapvise_comparison_ &operator=(const heapvise_comparison_ &) = delete;
+    ~heapvise_comparison_() {
+        innermost() = outer;
+        if (exempting) {
+            heapvise_find_api()->scope_end(nullptr);
+        }
+    }
+
+    static void start_node(cri_assert_node *started) {
+        heapvise_comparison_ *const self = innermost();
+        if (heapvise_peek_(0) && self && self->node == started && !self->exempting) {
+            self->exempting = heapvise_find_api()->scope_begin("", "*", nullptr) == HEAPVISE_OK;
+        }
+        cri_assert_node_init(started);
+    }
+
+  private:
+    static heapvise_comparison_ *&innermost() {
+        static __thread heapvise_comparison_ *comparison;
+        return comparison;
+    }
+
+    const cri_assert_node *node;
+    heapvise_comparison_ *outer;
+    bool exempting = false;
+};
+#undef CRI_ASSERT_NAMESPACES
+#define CRI_ASSERT_NAMESPACES                            \
+    heapvise_comparison_ heapvise_comparing_(&cri_tmpn); \
+    using namespace criterion::internal::operators
+#define cri_assert_node_init heapvise_comparison_::start_node
+#endif
+
+/* How many exceptions are on their way up this thread's stack. */
+static inline int heapvise_exceptions_(void) {
+#if defined(__cpp_lib_uncaught_exceptions)
+    return std::uncaught_exceptions();
+#elif defined(__cplusplus)
+    return std::uncaught_exception();
+#else
+    return 0;
+#endif
+}
+
+/* Marks the test as failed, at the line of the block's macro. */
+static inline void heapvise_report_(struct heapvise_place_ place, const char *message) {
     struct criterion_assert_stats stats;
     memset(&stats, 0, sizeof stats);
     stats.message = message;
     stats.file = place.file;
     stats.line = place.line;
     heapvise_send_assert_(&stats);
+}
+
+static inline __attribute__((noreturn)) void heapvise_fail_(struct heapvise_place_ place,
+                                                            const char *message) {
+    heapvise_report_(place, message);
     heapvise_abort_test_();
 }
 
@@ -167,6 +280,7 @@ struct heapvise_block_ {
     struct heapvise_place_ place;
     enum heapvise_check_ check;
     uint64_t bound;
+    int exceptions;
     bool has_run;
 };
 
@@ -174,7 +288,7 @@ static inline struct heapvise_block_ heapvise_block_begin_(const char *settings,
                                                            enum heapvise_check_ check,
                                                            uint64_t bound,
                                                            struct heapvise_place_ place) {
-    const struct heapvise_block_ block = {place, check, bound, false};
+    const struct heapvise_block_ block = {place, check, bound, heapvise_exceptions_(), false};
     heapvise_open_(settings, place);
     if (check == HEAPVISE_CHECK_COW_ && !heapvise_child_alive()) {
         heapvise_fail_(place, "child=on could not fork its child");
@@ -187,17 +301,20 @@ static inline void heapvise_block_end_(const struct heapvise_block_ *block) {
     struct heapvise_scope_result result;
     memset(&result, 0, sizeof result);
     heapvise_find_api()->scope_end(&result);
+    if (heapvise_exceptions_() > block->exceptions) {
+        return; /* the block did not finish, and the exception itself is still allocated */
+    }
     char message[sizeof result.leak + 160] = "";
     if (block->check == HEAPVISE_CHECK_FAULTS_ && result.faults != block->bound) {
         (void)snprintf(message, sizeof message,
                        "expected %" PRIu64 " faults in the block, but there were %" PRIu64 "%s%s",
-                       block->bound, result.faults, result.faults ? "; the first was a " : "",
+                       block->bound, result.faults, result.faults ? "; the first was " : "",
                        result.fault);
     } else if (block->check == HEAPVISE_CHECK_LEAKS_ && result.live_blocks) {
-        (void)snprintf(message, sizeof message,
-                       "the block leaked %" PRIu64 " bytes in %" PRIu64
-                       " allocations; the largest is %s",
-                       result.live_bytes, result.live_blocks, result.leak);
+        (void)snprintf(
+            message, sizeof message, "the block leaked %" PRIu64 " bytes in %" PRIu64 " %s %s",
+            result.live_bytes, result.live_blocks,
+            result.live_blocks == 1 ? "allocation:" : "allocations; the largest is", result.leak);
     } else if (block->check == HEAPVISE_CHECK_PEAK_ && result.peak > block->bound) {
         (void)snprintf(message, sizeof message,
                        "the block peaked at %" PRIu64 " bytes, above the %" PRIu64 " allowed",
@@ -238,8 +355,8 @@ static inline void heapvise_watch_crashes_(void (*handler)(int, siginfo_t *, voi
 static inline void heapvise_explain_crash_(int number, siginfo_t *info, void *context) {
     (void)context;
     const char *fault = heapvise_fault_();
-    const char *const parts[] = {"heapvise: crashed ", heapvise_round_, "the shim had failed a ",
-                                 fault, "\n"};
+    const char *const parts[] = {"heapvise: the test crashed\n", heapvise_current_run_.label,
+                                 HEAPVISE_FAULT_IS_, fault, "\n"};
     for (size_t i = 0; fault && i < sizeof parts / sizeof *parts; i++) {
         if (write(STDERR_FILENO, parts[i], strlen(parts[i])) < 0) {
             break;
@@ -261,11 +378,14 @@ struct heapvise_each_ {
     uint64_t number; /* of the allocation being failed */
     bool onwards;    /* those after it fail too */
     bool open;
+    int exceptions;
+    struct heapvise_run_ outer;
 };
 
 static inline struct heapvise_each_ heapvise_each_begin_(const char *selectors,
                                                          struct heapvise_place_ place) {
-    const struct heapvise_each_ each = {place, selectors, 0, false, false};
+    const struct heapvise_each_ each = {
+        place, selectors, 0, false, false, heapvise_exceptions_(), heapvise_current_run_};
     HEAPVISE_WATCH_CRASHES_(true);
     return each;
 }
@@ -278,7 +398,7 @@ static inline bool heapvise_each_close_(struct heapvise_each_ *each) {
         heapvise_find_api()->scope_end(&result);
     }
     each->open = false;
-    heapvise_round_[0] = '\0';
+    heapvise_current_run_ = each->outer;
     return result.own_rules_fired != 0;
 }
 
@@ -298,17 +418,21 @@ static inline bool heapvise_each_next_(struct heapvise_each_ *each) {
     char settings[512];
     (void)snprintf(settings, sizeof settings, "fail='%.400s,%s:%" PRIu64 "'", each->selectors,
                    each->onwards ? "after" : "nth", each->number - each->onwards);
-    (void)snprintf(heapvise_round_, sizeof heapvise_round_,
-                   "with allocation %" PRIu64 " failing %s: ", each->number,
-                   each->onwards ? "and all after it" : "once");
     heapvise_open_(settings, each->place);
+    heapvise_current_run_.scope = heapvise_peek_(0);
+    (void)snprintf(heapvise_current_run_.label, sizeof heapvise_current_run_.label,
+                   "with allocation %" PRIu64 " %s, ", each->number,
+                   each->onwards ? "and all after it failing" : "failing once");
     each->open = true;
     return true;
 }
 
 static inline void heapvise_each_end_(struct heapvise_each_ *each) {
+    if (heapvise_exceptions_() > each->exceptions) {
+        heapvise_report_(each->place, "an exception escaped from the block");
+    }
     (void)heapvise_each_close_(each);
-    HEAPVISE_WATCH_CRASHES_(false);
+    HEAPVISE_WATCH_CRASHES_(each->outer.scope != NULL);
 }
 
 #endif

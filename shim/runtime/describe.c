@@ -1,11 +1,13 @@
 #include "describe.h"
 
+#include "glob.h"
 #include "stack/symbols.h"
 
 #include <stdio.h>
 #include <string.h>
 
-void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, uint32_t site) {
+void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, uint32_t site,
+                 const char *framework) {
     if (site >= HV_SITES_MAX) {
         (void)snprintf(text, capacity, "%s of %lu bytes", what, bytes);
         return;
@@ -19,6 +21,9 @@ void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, 
             break;
         }
         const struct hv_module *module = &hv_block->modules[frame.module];
+        if (hv_glob_matches_file(framework, strlen(framework), module->path)) {
+            break;
+        }
         const char *function = hv_symbols_name(module, frame.offset - 1);
         const size_t length =
             (size_t)snprintf(&text[used], capacity - used, "\n    %s (%s+0x%x)",

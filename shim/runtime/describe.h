@@ -4,7 +4,9 @@
 
 #include "state.h"
 
-/* Writes "WHAT of N bytes, at site ID", then a line for each frame that fits. */
-void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, uint32_t site);
+/* Writes "WHAT of N bytes, at site ID", then a line for each frame that fits, as far as the first
+ * in a library that the `framework` glob names. */
+void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, uint32_t site,
+                 const char *framework);
 
 #endif

@@ -107,7 +107,8 @@ void hv_scope_end(struct heapvise_scope_result *result) {
         }
     }
     if (result && largest.address) {
-        hv_describe(result->leak, sizeof result->leak, "a block", largest.size, largest.site);
+        hv_describe(result->leak, sizeof result->leak, "a block", largest.size, largest.site,
+                    scope->framework_name);
     }
     hv_config_announce();
     if (was_holding && hv_self.levels.fork != HV_FORK_HOLD) {
@@ -136,7 +137,7 @@ void hv_scope_count_fault(const struct hv_fault *fault) {
             memcpy(result->fault, description, sizeof result->fault);
         } else {
             hv_describe(result->fault, sizeof result->fault, hv_call_name(fault->call), fault->size,
-                        fault->site);
+                        fault->site, scope->framework_name);
             description = result->fault;
         }
     }

@@ -1,0 +1,118 @@
+/* Runs the programs in programs/, and reads what their tests say. All their output is captured. */
+#include "support/support.h"
+
+TestSuite(helpers, .timeout = 120);
+
+static const char *const builds[] = {"c-O0-linked", "c-O2-preloaded", "c++-O0-preloaded",
+                                     "c++-O2-linked", NULL};
+
+#define FOR_EACH_BUILD for (const char *const *build = builds; *build; build++)
+
+/* The environment is emptied, or the inner program would take itself for one of our workers. */
+static struct outcome run_with(const char *preload, const char *build, const char *filter) {
+    return RUN("env", "-i", text("LD_PRELOAD=%s", preload),
+               build_path(text("tests/criterion-programs/%s", build)), "--jobs=1", "--filter",
+               filter);
+}
+
+static struct outcome run(const char *build, const char *filter) {
+    return run_with(strstr(build, "preloaded") ? "$ORIGIN/../../lib/libheapvise.so" : "", build,
+                    filter);
+}
+
+static const char *failure(const char *build, const char *test, const char *const *parts) {
+    const struct outcome inner = run(build, text("fails/%s", test));
+    assert_status(inner, 1);
+    for (; *parts; parts++) {
+        cr_assert(strstr(inner.err, *parts), "%s lacks \"%s\":\n%s", build, *parts, inner.err);
+    }
+    return inner.err;
+}
+
+#define SECOND_CALL \
+    "the failed call was malloc of 200 bytes, at site ", "take_second (", "use_pair ("
+
+Test(helpers, sound_code_passes) {
+    FOR_EACH_BUILD {
+        const struct outcome inner = run(*build, "passes/*");
+        assert_status(inner, 0);
+        assert_contains(inner.err, strstr(*build, "++") ? "Passing: 9 " : "Passing: 8 ");
+    }
+}
+
+Test(helpers, a_failed_assertion_names_the_allocation_and_its_stack) {
+    const char *const *parts =
+        WORDS("pair 42", "with allocation 1 failing once", SECOND_CALL, "Crashing: 0");
+    FOR_EACH_BUILD {
+        failure(*build, "old_assertion", parts);
+        failure(*build, "new_assertion", parts);
+    }
+}
+
+Test(helpers, criterion_reports_in_full_while_every_allocation_fails) {
+    FOR_EACH_BUILD {
+        failure(*build, "old_expectations", WORDS("left", "second 2", "reached the end"));
+        failure(*build, "new_expectations", WORDS("second 2", "reached the end", "Crashing: 0"));
+    }
+}
+
+Test(helpers, a_leak_names_the_block_and_the_fault_behind_it) {
+    FOR_EACH_BUILD {
+        const char *message =
+            failure(*build, "leak",
+                    WORDS("old_style.c:", "leaked 104 bytes in 1 allocation: a block of 104 bytes",
+                          "with allocation 2 failing once", SECOND_CALL));
+        assert_lacks(message, "libcriterion");
+    }
+}
+
+Test(helpers, a_crash_names_the_allocation_and_stays_a_crash) {
+    FOR_EACH_BUILD {
+        failure(*build, "crash",
+                WORDS("with allocation 2 failing once", SECOND_CALL, "Crashing: 1"));
+        failure(*build, "retry", WORDS("with allocation 2 and all after it failing", SECOND_CALL));
+    }
+}
+
+Test(helpers, an_escaping_exception_names_the_allocation) {
+    FOR_EACH_BUILD {
+        if (strstr(*build, "++")) {
+            assert_lacks(
+                failure(*build, "exception", WORDS("exception escaped", "new of 300 bytes")),
+                "leaked");
+        }
+    }
+}
+
+Test(helpers, a_broken_bound_gives_both_figures) {
+    FOR_EACH_BUILD {
+        failure(*build, "peak", WORDS("peaked at 304 bytes, above the 250 allowed"));
+        failure(*build, "fault_count", WORDS("expected 2 faults", "there were 1", "take_second"));
+    }
+}
+
+Test(helpers, a_mistake_in_the_test_is_not_a_pass) {
+    FOR_EACH_BUILD {
+        failure(*build, "nothing_to_fail", WORDS("nothing to fail"));
+        assert_lacks(failure(*build, "bad_setting", WORDS("did you mean 'limit'")),
+                     "ran the block");
+    }
+}
+
+Test(helpers, a_test_that_ends_inside_a_block_tears_down_outside_it) {
+    FOR_EACH_BUILD {
+        failure(*build, "teardown", WORDS("teardown: outside"));
+    }
+}
+
+Test(helpers, without_the_shim_every_test_fails_and_says_why) {
+    FOR_EACH_BUILD {
+        if (strstr(*build, "preloaded")) {
+            const struct outcome inner = run_with("", *build, "passes/*");
+            assert_status(inner, 1);
+            assert_contains(inner.err, "the heapvise shim is not loaded");
+            assert_contains(inner.err, "Passing: 0 ");
+            assert_contains(inner.err, "Crashing: 0");
+        }
+    }
+}
