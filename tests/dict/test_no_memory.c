@@ -1,4 +1,5 @@
-/* Fails each allocation in turn, the copy callbacks' included. */
+/* Who owns a key or value that was handed over, when an allocation of the owner's allocator fails.
+ * tests/dict_faults covers each operation and state, for keys and values that the dict copies. */
 #include "fixture.h"
 
 #include <string.h>
@@ -50,7 +51,7 @@ static void store(const hvdict_type *type, uint64_t id, uint64_t content) {
         uint64_t *key = boxed(id);
         uint64_t *value = boxed(content);
         status = hvdict_replace(dict, key, sizeof *key, (hvdict_value){.ptr = value});
-        if (status != HVDICT_OK || type->copy_key || !type->key_by_pointer) {
+        if (status != HVDICT_OK) {
             world_release(NULL, key, sizeof *key);
         }
         if (status == HVDICT_NO_MEMORY || type->copy_value) {
@@ -102,10 +103,6 @@ static void fail_each_allocation(hvdict_type type, size_t at_least) {
     cr_assert_gt(fail_at, at_least);
 }
 
-Test(no_memory, with_keys_inside_entries) {
-    fail_each_allocation((hvdict_type){0}, KEYS);
-}
-
 Test(no_memory, with_keys_and_values_handed_over) {
     fail_each_allocation((hvdict_type){.key_by_pointer = true, .destroy_key = world_release}, KEYS);
 }
@@ -115,12 +112,4 @@ Test(no_memory, with_keys_handed_over_and_values_copied) {
                                        .destroy_key = world_release,
                                        .copy_value = copy_value},
                          3 * KEYS);
-}
-
-Test(no_memory, with_keys_and_values_copied) {
-    fail_each_allocation((hvdict_type){.key_by_pointer = true,
-                                       .copy_key = copy_key,
-                                       .destroy_key = world_release,
-                                       .copy_value = copy_value},
-                         4 * KEYS);
 }

@@ -1,0 +1,1 @@
+TEST_LIBS_dict_faults = $(LINK_SHIM)
