@@ -7,6 +7,8 @@ static void *use_tls(void *library) {
 }
 
 static void sound(void) {
+    /* What the loader allocates for this is reachable only from memory that is not scanned. */
+    CHECK(dlopen("libc.so.6", RTLD_NOW));
     void *library = load("libsafety_spared.so");
     use_tls(library);
     join(spawn(use_tls, library));

@@ -177,6 +177,9 @@ Test(programs, a_rule_stops_redis_at_its_table_growth_and_nowhere_else) {
     const struct server redis = redis_start(
         joined(WORDS("prlimit", "--core=0"), under("call:calloc,size:1mb..,in:dictAddRaw", path)),
         NULL);
+    /* This asks calloc for as much, but ahead of time and not under dictAddRaw. */
+    cr_assert_str_eq(server_send(redis, "DEBUG POPULATE 70000")->str, "OK");
+    server_send(redis, "FLUSHALL");
     cr_assert_eq(server_send(redis, "SETRANGE large 4000000 x")->integer, 4000001);
     server_send(redis, "EVAL %s 0", "for i = 2, 65536 do redis.call('set', i, i) end");
     cr_assert_eq(server_send(redis, "DBSIZE")->integer, 65536);
