@@ -148,3 +148,13 @@ Test(cow, assert_cow_fails_above_its_bound) {
     assert_status(run, 1);
     assert_contains(run.err, "bytes of copy-on-write, above the 7340032 allowed");
 }
+
+Test(cow, a_page_that_two_children_share_counts_once_only_one_has_it) {
+    char *memory = resident(16 * MIB);
+    const pid_t first = fork_sleeper();
+    fork_sleeper();
+    memset(memory, 2, 16 * MIB);
+    cr_assert_lt(heapvise_cow(), 2 * MIB);
+    kill_and_reap(first);
+    assert_within(5, heapvise_cow(), 16 * MIB);
+}
