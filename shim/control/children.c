@@ -116,10 +116,15 @@ void hv_children_stop(struct hv_block *block) {
     for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
         struct hv_fork *fork = &block->forks[i];
         const pid_t pid = fork->life.pid;
-        if (pid <= 1 || !hv_fork_alive(fork) || !is_stranded(block, fork)) {
+        if (pid <= 1 || !(fork->was_held || fork->idle)) {
             continue;
         }
-        (void)kill(pid, SIGKILL);
+        /* One that has begun to end by itself may still have the program's ports open. */
+        if (is_stranded(block, fork) && hv_fork_alive(fork)) {
+            (void)kill(pid, SIGKILL);
+        } else if (hv_fork_alive(fork) || !hv_procfs_exiting(pid)) {
+            continue;
+        }
         struct hv_task_state state;
         while (hv_procfs_state(pid, &state) && !state.zombie && hv_now() < deadline) {
             (void)nanosleep(&(struct timespec){.tv_nsec = HV_MILLISECOND}, NULL);

@@ -73,7 +73,7 @@ bool hv_life_alive(struct hv_life *life) {
         return true;
     }
     /* The mark is also left when only the first thread has ended. */
-    if (word == 0 ? exists(pid) : hv_procfs_outlives_first_thread(pid)) {
+    if ((word == 0 && exists(pid)) || hv_procfs_outlives_first_thread(pid)) {
         return true;
     }
     life->over = pid;

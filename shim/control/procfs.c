@@ -88,8 +88,12 @@ static bool has_running_thread(pid_t pid, long folder) {
     return false;
 }
 
+bool hv_procfs_exiting(pid_t pid) {
+    return stage_of(pid, pid) == THREAD_EXITING;
+}
+
 bool hv_procfs_outlives_first_thread(pid_t pid) {
-    if (stage_of(pid, pid) != THREAD_EXITING) {
+    if (!hv_procfs_exiting(pid)) {
         return false;
     }
     const int saved_errno = errno;

@@ -15,7 +15,10 @@ struct hv_task_state {
 
 bool hv_procfs_state(pid_t pid, struct hv_task_state *state);
 
-/* Whether the first thread has ended, or begun to, while another thread carries on. */
+/* Whether the first thread has ended, or begun to. */
+bool hv_procfs_exiting(pid_t pid);
+
+/* Whether it has, while another thread carries on. */
 bool hv_procfs_outlives_first_thread(pid_t pid);
 
 /* The process's Private_Dirty: the pages that it no longer shares. Takes time in proportion to

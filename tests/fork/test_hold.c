@@ -128,6 +128,9 @@ Test(hold, a_released_child_runs_even_if_the_run_ends_before_it_notices) {
     const struct process forker =
         forker_start(BY_TOOL, WORDS("fork=hold"), WORDS("fork:/", gated("await", "end")));
     const pid_t child = heard(forker, "child");
+    /* Once it is napping, it has let go of the control block's lock. */
+    const long naps = naps_of(child);
+    poll_until(naps_of(child) > naps + 5);
     kill(child, SIGSTOP);
     set_run("fork=run");
     /* A member whose parent is in another group keeps this one from being orphaned, which would
