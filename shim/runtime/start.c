@@ -62,10 +62,11 @@ static void join_tool(const char *path) {
     }
 }
 
-static void join_earlier_process(const char *path) {
+/* A program started by exec inherits the very text that began the run. */
+static void join_earlier_process(const char *path, uint64_t origin) {
     struct hv_error ignored;
     struct hv_block *block = hv_control_open(path, &ignored);
-    if (block && hv_control_in_use(block)) {
+    if (block && block->run.origin == origin && hv_control_in_use(block)) {
         hv_block = block;
     } else {
         hv_control_close(block);
@@ -81,15 +82,14 @@ static bool find_block(const char *line) {
     }
     const char *attach = variable(HV_ATTACH_VARIABLE);
     const char *control = hv_given(settings.given, HV_SETTING_CONTROL) ? settings.control : NULL;
+    const uint64_t origin = hv_hash(line, strlen(line));
     if (control) {
-        join_earlier_process(control);
+        join_earlier_process(control, origin);
     } else if (attach) {
         join_tool(attach);
     }
-    const uint64_t origin = hv_hash(line, strlen(line));
     if (hv_block) {
-        /* A program started by exec inherits the very text that began the run. */
-        return *line && hv_block->run.origin != origin;
+        return !control && *line;
     }
     hv_block = hv_control_create(control, &settings, &error);
     if (!hv_block) {

@@ -140,3 +140,14 @@ Test(control, a_wrong_variable_stops_the_program_before_it_starts) {
     assert_contains(run.err, "HEAPVISE: unknown setting 'limt'; did you mean 'limit'?");
     cr_assert_str_empty(run.out);
 }
+
+Test(control, a_preloaded_program_does_not_join_a_run_with_other_settings) {
+    const char *path = temp_path("control");
+    hv_life_begin(&create(path, "")->run.owner);
+    const struct outcome run = run_command((struct command){
+        .argv = WORDS("true"),
+        .directory = build_path("lib"),
+        .env = WORDS("LD_PRELOAD=./libheapvise.so", text("HEAPVISE=control='%s' limit=1g", path))});
+    assert_status(run, 125);
+    assert_contains(run.err, "in use by another run");
+}
