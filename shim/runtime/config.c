@@ -112,11 +112,13 @@ static size_t lowered_for(size_t below, const struct hv_live_rule *live) {
 /* A rule for tables needs no say here, since every table takes the full path anyway. */
 static void open_gate(void) {
     size_t below = hv_ledger_wanted() || hv_next.sanitizer_owns ? 0 : HV_TRACKED_MIN;
+    below = lowered_for(below, &hv_config.table);
+    hv_gate.generation = &hv_block->generation;
+    hv_gate.free_below = below;
     for (uint32_t i = 0; i < hv_config.fail.count; i++) {
         below = lowered_for(below, &hv_config.fail.rules[i]);
     }
-    hv_gate.generation = &hv_block->generation;
-    hv_gate.common_below = lowered_for(lowered_for(below, &hv_config.table), &hv_config.census);
+    hv_gate.allocate_below = lowered_for(below, &hv_config.census);
 }
 
 /* Copy-on-write is sampled elsewhere, and may have grown into room that was already granted. */

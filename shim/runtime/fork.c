@@ -100,7 +100,7 @@ static void in_parent(void) {
 static void become_child(enum hv_birth birth, uint64_t heap, struct hv_fork *record) {
     const struct hv_levels levels = hv_process->levels;
     const uint64_t generation = hv_process->generation;
-    hv_gate.common_below = 0;
+    hv_gate.allocate_below = hv_gate.free_below = 0;
     hv_gate.lock = 0;
     hv_self.lane = NULL;
     hv_self.sought_lane = false;

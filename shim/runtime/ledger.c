@@ -109,11 +109,9 @@ struct hv_ledger_entry hv_ledger_remove(const void *block) {
 }
 
 void hv_ledger_restore(const struct hv_ledger_entry *entry) {
-    if (entry->address) {
-        hv_lock();
-        insert(entry);
-        hv_unlock();
-    }
+    hv_lock();
+    insert(entry);
+    hv_unlock();
 }
 
 void hv_ledger_add(struct hv_call_facts *call, const struct hv_ledger_entry *former,

@@ -19,7 +19,7 @@ bool hv_ledger_wanted(void);
 
 struct hv_ledger_entry hv_ledger_remove(const void *block);
 
-/* Puts back what hv_ledger_remove() returned, when a resize has failed. */
+/* Puts back an entry that hv_ledger_remove() found, when a resize has failed. */
 void hv_ledger_restore(const struct hv_ledger_entry *entry);
 
 /* `former` is what hv_ledger_remove() returned for the block that the call resized. */

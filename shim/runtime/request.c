@@ -51,8 +51,9 @@ static void excuse_loader_block(const struct hv_request *request, const void *bl
 static bool carry_out(struct hv_call_facts *call, void **result) {
     const struct hv_request *request = call->request;
     /* Another thread may be handed the old address as soon as the allocator has it back. */
-    const struct hv_ledger_entry entry = hv_ledger_remove(request->old);
-    const uint32_t table = hv_tables_begin_resize(request->old);
+    const struct hv_ledger_entry entry =
+        request->old ? hv_ledger_remove(request->old) : (struct hv_ledger_entry){0};
+    const uint32_t table = request->old ? hv_tables_begin_resize(request->old) : HV_NONE;
     void *block = request->forward(request);
     const int forward_errno = errno;
     const bool old_gone = request->old && (block || request->size == 0);
@@ -64,10 +65,12 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
         hv_next.free(block);
         return false;
     }
-    if (!old_gone) {
+    if (entry.address && !old_gone) {
         hv_ledger_restore(&entry);
     }
-    hv_tables_end_call(call, table, block, size);
+    if (call->is_table || table != HV_NONE) {
+        hv_tables_end_call(call, table, block, size);
+    }
     if (block) {
         hv_ledger_add(call, &entry, block, size);
         excuse_loader_block(request, block);
@@ -78,8 +81,8 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
 }
 
 static void *serve_host(const struct hv_request *request) {
-    struct hv_call_facts
-        call; /* the stack is left unset: clearing it would cost more than the rest */
+    /* The stack is left unset: clearing it would cost more than the rest. */
+    struct hv_call_facts call;
     memset(&call, 0, offsetof(struct hv_call_facts, stack));
     call.request = request;
     call.old_size = request->old ? hv_usable_size(request->old) : 0;

@@ -36,11 +36,10 @@ void *hv_forward_calloc(const struct hv_request *request);
 void *hv_forward_realloc(const struct hv_request *request);
 void *hv_forward_memalign(const struct hv_request *request);
 
-/* Whether the common path is open to this thread, for blocks below `*below`. */
-HV_INLINE bool hv_common_path_open(size_t size, size_t *below) {
-    *below = atomic_load_explicit(&hv_gate.common_below, memory_order_acquire);
-    return size < *below && hv_self.open_generation == HV_LOAD(*hv_gate.generation) &&
-           hv_self.mode == HV_MODE_HOST;
+/* Whether the common path is open to this thread. Ask only once the gate has let a size through. */
+HV_INLINE bool hv_common_path_open(void) {
+    return HV_LIKELY(hv_self.open_generation == HV_LOAD(*hv_gate.generation)) &&
+           HV_LIKELY(hv_self.mode == HV_MODE_HOST);
 }
 
 /* The common path. NULL means that the call must take the full path after all.
@@ -48,8 +47,8 @@ HV_INLINE bool hv_common_path_open(size_t size, size_t *below) {
  * Allocators other than glibc's may call their own public functions, so the thread's mode keeps
  * those calls from being counted a second time. */
 HV_INLINE void *hv_common_allocate(size_t size, bool zeroed) {
-    size_t below = 0;
-    if (HV_UNLIKELY(!hv_common_path_open(size, &below))) {
+    const size_t below = atomic_load_explicit(&hv_gate.allocate_below, memory_order_acquire);
+    if (HV_UNLIKELY(size >= below) || !hv_common_path_open()) {
         return NULL;
     }
     void *block = NULL;
@@ -74,8 +73,8 @@ HV_INLINE void *hv_common_allocate(size_t size, bool zeroed) {
 
 /* Counts a block as freed on the common path, or returns false. */
 HV_INLINE bool hv_common_retire(void *block, bool glibc) {
-    size_t below = 0;
-    if (HV_UNLIKELY(!hv_common_path_open(0, &below) || hv_in_arena(block))) {
+    const size_t below = atomic_load_explicit(&hv_gate.free_below, memory_order_acquire);
+    if (HV_UNLIKELY(!below) || !hv_common_path_open() || HV_UNLIKELY(hv_in_arena(block))) {
         return false;
     }
     const size_t usable = glibc ? hv_glibc_usable_size(block) : hv_next.usable_size(block);
@@ -86,7 +85,8 @@ HV_INLINE bool hv_common_retire(void *block, bool glibc) {
 void hv_free_otherwise(void *block);
 
 HV_INLINE void hv_free(void *block) {
-    if (HV_LIKELY(block && hv_next.is_glibc && hv_common_retire(block, true))) {
+    if (HV_LIKELY(block) && HV_LIKELY(hv_next.is_glibc) &&
+        HV_LIKELY(hv_common_retire(block, true))) {
         hv_next.free(block);
     } else if (block) {
         hv_free_otherwise(block);

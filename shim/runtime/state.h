@@ -41,9 +41,10 @@ extern __thread struct hv_thread hv_self;
 /* The kernel zeroes this page in every forked child, even one that skips the fork handlers. So no
  * child can inherit a held lock, or count into its parent's record. */
 struct hv_gate {
-    /* Blocks smaller than this need only counting: no rule, table or scope concerns them. */
-    alignas(HV_PAGE) _Atomic size_t common_below;
-    _Atomic uint64_t *generation; /* the block's; set whenever common_below is */
+    /* Smaller blocks need only counting: no rule, table or scope concerns them. */
+    alignas(HV_PAGE) _Atomic size_t allocate_below;
+    _Atomic size_t free_below;
+    _Atomic uint64_t *generation; /* the block's; set before either of those is */
     _Atomic bool live;            /* this process has its own record */
     alignas(HV_CACHE_LINE) _Atomic uint32_t lock;
 };

@@ -196,9 +196,6 @@ uint32_t hv_tables_begin_resize(const void *old) {
 void hv_tables_end_call(struct hv_call_facts *call, uint32_t token, const void *block,
                         uint64_t size) {
     const bool is_table = block && call->is_table;
-    if (!is_table && token == HV_NONE) {
-        return;
-    }
     const bool forked = is_table && hv_own_child_alive();
     if (is_table) {
         (void)hv_call_stack(call);

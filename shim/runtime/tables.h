@@ -17,7 +17,8 @@ bool hv_looks_like_table(struct hv_call_facts *call);
 /* For such a call: whether it seems to replace a smaller table. */
 bool hv_tables_is_growth(struct hv_call_facts *call);
 
-/* These bracket the real call. The first returns a token for the block being resized, if any.
+/* These bracket a real call that has a token or looks like a table. The token stands for the
+ * block being resized, and is HV_NONE if that is no table.
  * `block` is NULL if the call failed, and otherwise has been counted as `size` bytes. */
 uint32_t hv_tables_begin_resize(const void *old);
 void hv_tables_end_call(struct hv_call_facts *call, uint32_t token, const void *block,

@@ -157,6 +157,10 @@ bool hv_symbols_match(const struct hv_module *module, uint64_t address, const ch
 
 const char *hv_symbols_name(const struct hv_module *module, uint64_t address) {
     struct hv_elf_search search = {.image = image_for(module), .address = address};
-    const char *symbol = hv_elf_next_function(&search);
-    return symbol ? plain_name(symbol) : NULL;
+    /* Of several names, the shortest is the public one: strdup, not __GI___strdup. */
+    const char *best = NULL;
+    for (const char *symbol = NULL; (symbol = hv_elf_next_function(&search));) {
+        best = !best || strcspn(symbol, "@") < strcspn(best, "@") ? symbol : best;
+    }
+    return best ? plain_name(best) : NULL;
 }
