@@ -34,8 +34,10 @@ as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
 }
 
+# A new machine is often busy with its own upgrades, so this waits for the lock.
 apt_get() {
-    as_root env DEBIAN_FRONTEND=noninteractive apt-get -q -y --no-install-recommends "$@"
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get -q -y --no-install-recommends \
+        -o DPkg::Lock::Timeout=120 "$@"
 }
 
 # Package lists may be absent or stale, so a failed command gets one more try with fresh ones.
