@@ -16,15 +16,23 @@ void hv_timeline_raise(uint64_t used) {
     pending_high = larger(pending_high, used);
 }
 
+/* Keeps the last point in each stretch of `spacing`. A reader takes a level to hold until the next
+ * point, so the point before a quiet spell must never be merged into the one after it. */
 static void merge_neighbours(struct hv_point *points) {
-    for (size_t i = 0; i < HV_POINTS_MAX / 2; i++) {
-        const uint64_t high = larger(points[2 * i].high, points[2 * i + 1].high);
-        points[i] = points[2 * i + 1];
-        points[i].high = high;
+    uint32_t count = HV_POINTS_MAX;
+    while (count > HV_POINTS_MAX * 3 / 4 && spacing < UINT64_MAX / 2) {
+        spacing += spacing / 2;
+        uint32_t kept = 0;
+        for (uint32_t i = 0; i < count; i++) {
+            struct hv_point point = points[i];
+            if (kept && points[kept - 1].time / spacing == point.time / spacing) {
+                point.high = larger(point.high, points[--kept].high);
+            }
+            points[kept++] = point;
+        }
+        count = kept;
     }
-    hv_process->point_count = HV_POINTS_MAX / 2;
-    spacing = larger(spacing,
-                     (points[HV_POINTS_MAX / 2 - 1].time - points[0].time) / (HV_POINTS_MAX / 2));
+    hv_process->point_count = hv_bounded(count, HV_POINTS_MAX - 1);
 }
 
 void hv_timeline_mark(bool keep) {

@@ -98,7 +98,7 @@ Test(report, says_what_is_wrong_with_a_file) {
     assert_refused(HEAPVISE("report", temp_path("absent")), 125, "No such file");
     assert_refused(HEAPVISE("report", temp_dir()), 125, "Is a directory");
     assert_refused(HEAPVISE("report", file_with("")), 125, "is empty");
-    assert_refused(HEAPVISE("report", subject("plain")), 125, "not a heapvise report");
+    assert_refused(HEAPVISE("report", subject("plain")), 125, "is not text");
     assert_refused(HEAPVISE("report", file_with("one\ntwo\n")), 125, "not a heapvise report");
     assert_refused(HEAPVISE("report", file_with("[1]")), 125, "not a heapvise report");
     assert_refused(HEAPVISE("report", file_with("{\"format\": 2}")), 125, "newer heapvise");

@@ -30,6 +30,12 @@ static bool is_same_file(const struct stat *file, int fd) {
     return fstat(fd, &other) == 0 && other.st_dev == file->st_dev && other.st_ino == file->st_ino;
 }
 
+bool outputs_collide(const struct output *a, const struct output *b) {
+    struct stat file;
+    return a->stream && b->stream && fstat(fileno(a->stream), &file) == 0 &&
+           S_ISREG(file.st_mode) && is_same_file(&file, fileno(b->stream));
+}
+
 FILE *output_begin(struct output *output) {
     /* Under a name such as /dev/stdout, the file holds the program's own output. */
     struct stat file;

@@ -17,6 +17,9 @@ struct output {
 /* `path` must outlast the output. */
 bool output_open(struct output *output, const char *path, struct hv_error *error);
 
+/* Whether both are open on one regular file, so that one would overwrite the other. */
+bool outputs_collide(const struct output *a, const struct output *b);
+
 /* Empties the file, and returns the stream to write to. */
 FILE *output_begin(struct output *output);
 

@@ -46,6 +46,19 @@ struct phrase signal_text(int signal) {
     return phrase;
 }
 
+struct phrase seconds_text(double seconds) {
+    struct phrase phrase;
+    snprintf(phrase.text, sizeof phrase.text, "%.*f s", seconds < 1 ? 3 : 1, seconds);
+    return phrase;
+}
+
+struct phrase percent_text(uint64_t part, uint64_t whole) {
+    struct phrase phrase;
+    snprintf(phrase.text, sizeof phrase.text, "%" PRIu64 "%%",
+             whole ? (uint64_t)((unsigned __int128)part * 100 / whole) : 0);
+    return phrase;
+}
+
 const char *plural(uint64_t count) {
     return count == 1 ? "" : "s";
 }

@@ -1,10 +1,12 @@
 #include "report/report.h"
 #include "commands/command.h"
+#include "report/holders.h"
 
 #include <string.h>
 
 enum {
     OPTION_FORMAT,
+    OPTION_WATCH,
 };
 
 static bool write_text(json_t *report, FILE *out, struct hv_error *error) {
@@ -13,12 +15,25 @@ static bool write_text(json_t *report, FILE *out, struct hv_error *error) {
     return true;
 }
 
+static bool write_folded_peak(json_t *report, FILE *out, struct hv_error *error) {
+    return holders_write_folded(report, HELD_AT_PEAK, out, error);
+}
+
+static bool write_folded_exit(json_t *report, FILE *out, struct hv_error *error) {
+    return holders_write_folded(report, HELD_AT_EXIT, out, error);
+}
+
+#define FORMAT_NAMES "text|json|html|folded-peak|folded-exit"
+
 static const struct format {
     const char *name;
     bool (*write)(json_t *report, FILE *out, struct hv_error *error);
 } formats[] = {
     {"text", write_text},
     {"json", report_write_json},
+    {"html", report_write_html},
+    {"folded-peak", write_folded_peak},
+    {"folded-exit", write_folded_exit},
 };
 
 static const struct format *find_format(const char *name, struct hv_error *error) {
@@ -27,8 +42,7 @@ static const struct format *find_format(const char *name, struct hv_error *error
             return &formats[i];
         }
     }
-    hv_fail(error, "unknown format '%.60s': expected --format %s", name,
-            command_report.options[OPTION_FORMAT].argument);
+    hv_fail(error, "unknown format '%.60s': expected --format " FORMAT_NAMES, name);
     return NULL;
 }
 
@@ -37,7 +51,15 @@ static bool show(struct arguments *arguments, int *status, struct hv_error *erro
         return hv_fail(error, "expected one file: heapvise report %s", command_report.usage);
     }
     const struct format *format = find_format(arguments->values[OPTION_FORMAT], error);
-    json_t *report = format ? report_load(arguments->operands[0], error) : NULL;
+    if (!format) {
+        return false;
+    }
+    const bool watch = arguments->values[OPTION_WATCH];
+    if (watch && format->write != write_text) {
+        return hv_fail(error, "--watch shows text, so it can't go with --format %s", format->name);
+    }
+    const char *path = arguments->operands[0];
+    json_t *report = watch ? report_watch(path, stdout, error) : report_load(path, error);
     if (!report) {
         return false;
     }
@@ -53,10 +75,15 @@ const struct command command_report = {
     .name = "report",
     .usage = "CONTROL|REPORT.json [OPTIONS]",
     .summary = "explain a run, from its control file or a saved report",
-    .details = "Prints the report of a run, live or ended, on standard output. Exits 1 if a check\n"
-               "was violated, and 125 if the file can't be read.",
+    .details =
+        "Prints the report of a run, live or ended, on standard output. Exits 1 if a check\n"
+        "was violated, and 125 if the file can't be read. The folded formats are stacks for\n"
+        "flame-graph tools, from a run that had --profile.",
     .example = "heapvise report /tmp/redis.control --format json",
-    .options = {[OPTION_FORMAT] = {"format", "text|json",
-                                   "the form of the report (default: text)"}},
+    .options =
+        {
+            [OPTION_FORMAT] = {"format", "FORMAT", FORMAT_NAMES " (default: text)"},
+            [OPTION_WATCH] = {"watch", NULL, "follow a live run until it ends"},
+        },
     .run = show,
 };

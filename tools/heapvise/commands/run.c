@@ -5,25 +5,46 @@
 
 enum {
     OPTION_JSON,
+    OPTION_HTML,
+    OPTION_PROFILE,
     OPTION_QUIET,
 };
 
+static bool open_if_named(struct output *output, const char *path, struct hv_error *error) {
+    return !path || output_open(output, path, error);
+}
+
+static bool save(struct output *output,
+                 bool (*write)(json_t *report, FILE *out, struct hv_error *error), json_t *report,
+                 struct hv_error *error) {
+    return !output->stream ||
+           (write(report, output_begin(output), error) && output_finish(output, error));
+}
+
 static bool run(struct arguments *arguments, int *status, struct hv_error *error) {
     const char *json_path = arguments->values[OPTION_JSON];
+    const char *html_path = arguments->values[OPTION_HTML];
     const bool quiet = arguments->values[OPTION_QUIET];
     if (arguments->operand_count == 0) {
         return hv_fail(error, "expected a program to run: heapvise run %s", command_run.usage);
     }
     struct output json = {0};
+    struct output html = {0};
     struct launch launch = {0};
     struct symbols symbols = {0};
     json_t *report = NULL;
     bool ok = false;
 
-    if (json_path && !output_open(&json, json_path, error)) {
+    if (!open_if_named(&json, json_path, error) || !open_if_named(&html, html_path, error)) {
         goto cleanup;
     }
-    const struct launch_plan plan = {.argv = arguments->operands, .settings = &arguments->settings};
+    if (outputs_collide(&json, &html)) {
+        hv_fail(error, "--json and --html both name %.300s", html_path);
+        goto cleanup;
+    }
+    const struct hv_probes probes = {.profile = arguments->values[OPTION_PROFILE] != NULL};
+    const struct launch_plan plan = {
+        .argv = arguments->operands, .settings = &arguments->settings, .probes = &probes};
     *status = (int)launch_start(&launch, &plan, error);
     if (*status != EXIT_WELL) {
         goto cleanup;
@@ -31,13 +52,14 @@ static bool run(struct arguments *arguments, int *status, struct hv_error *error
     launch_attend(&launch);
 
     launch_remove_files(&launch); /* now, as libdw exits when it runs out of memory */
-    report = report_build(launch.block, &launch.bypass, quiet && !json_path ? NULL : &symbols);
+    const bool needs_stacks = !quiet || json_path || html_path;
+    report = report_build(launch.block, &launch.bypass, needs_stacks ? &symbols : NULL);
     if (!report) {
         out_of_memory(error);
         goto cleanup;
     }
-    ok = !json_path ||
-         (report_write_json(report, output_begin(&json), error) && output_finish(&json, error));
+    ok = save(&json, report_write_json, report, error);
+    ok = save(&html, report_write_html, report, error) && ok;
     if (!quiet) {
         report_write_text(report, stderr);
     } else if (!report_intercepted(report)) {
@@ -52,6 +74,7 @@ cleanup:
     json_decref(report);
     symbols_release(&symbols);
     launch_close(&launch);
+    output_abandon(&html);
     output_abandon(&json);
     return ok;
 }
@@ -68,6 +91,8 @@ const struct command command_run = {
     .options =
         {
             [OPTION_JSON] = {"json", "FILE", "save the report as JSON"},
+            [OPTION_HTML] = {"html", "FILE", "save the report as a page, with a memory timeline"},
+            [OPTION_PROFILE] = {"profile", NULL, "record which call sites hold the memory (slow)"},
             [OPTION_QUIET] = {"quiet", NULL, "say nothing, unless the program bypassed the shim"},
         },
     .settings = SETTINGS_AS_FLAGS,

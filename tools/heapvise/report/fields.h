@@ -2,15 +2,34 @@
 #ifndef HEAPVISE_REPORT_FIELDS_H
 #define HEAPVISE_REPORT_FIELDS_H
 
+#include "base/text.h"
+
 #include <jansson.h>
 #include <stdbool.h>
 #include <stdint.h>
 #include <string.h>
 
-/* 0 unless the field is a positive integer. */
+/* 0 unless the field is a positive number. Other tools may have written 1048576 as 1.048576e6. */
 static inline uint64_t field_count(const json_t *object, const char *key) {
-    const json_int_t value = json_integer_value(json_object_get(object, key));
+    const json_t *field = json_object_get(object, key);
+    const double real = json_real_value(field);
+    if (real > 0) {
+        return real < 0x1p63 ? (uint64_t)real : INT64_MAX;
+    }
+    const json_int_t value = json_integer_value(field);
     return value > 0 ? (uint64_t)value : 0;
+}
+
+static inline struct phrase field_size(const json_t *object, const char *key) {
+    return size_text(field_count(object, key));
+}
+
+static inline uint64_t larger(uint64_t a, uint64_t b) {
+    return a > b ? a : b;
+}
+
+static inline bool field_has_number(const json_t *object, const char *key) {
+    return json_is_number(json_object_get(object, key));
 }
 
 static inline double field_number(const json_t *object, const char *key) {

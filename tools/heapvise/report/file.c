@@ -1,9 +1,9 @@
 /* Reports in files: loading, recognising and saving them. */
+#include "base/encoding.h"
 #include "control/control.h"
 #include "report/fields.h"
 #include "report/report.h"
 
-#include <errno.h>
 #include <setjmp.h>
 #include <stdlib.h>
 
@@ -39,34 +39,36 @@ static void scratch_release(void) {
     }
 }
 
-/* `opening` is the file's first byte. */
-static void explain_parse_error(FILE *file, int opening, const char *path,
+static void explain_parse_error(const char *text, size_t size, const char *path,
                                 const json_error_t *problem, struct hv_error *error) {
-    if (ferror(file)) {
-        hv_fail(error, "can't read %.300s: %s", path, strerror(errno));
-    } else if (opening == EOF) {
+    const char opening = text[strspn(text, " \t\r\n")];
+    if (opening == '\0') {
         hv_fail(error, "%.300s is empty", path);
-    } else if (opening == '{' && feof(file)) {
-        hv_fail(error, "%.300s is truncated: its JSON stops at line %d", path, problem->line);
-    } else {
+    } else if (opening != '{') {
         hv_fail(error, "%.200s is not a heapvise report or control file (line %d: %s)", path,
                 problem->line, problem->text);
+    } else if (json_error_code(problem) == json_error_premature_end_of_input ||
+               (json_error_code(problem) != json_error_end_of_input_expected &&
+                (size_t)problem->position == size && text[size - 1] != '}')) {
+        hv_fail(error, "%.300s is truncated: its JSON stops at line %d", path, problem->line);
+    } else {
+        hv_fail(error, "%.200s is not valid JSON (line %d, column %d: %s)", path, problem->line,
+                problem->column, problem->text);
     }
 }
 
-static json_t *parse(FILE *file, const char *path, struct hv_error *error) {
+static json_t *parse(const char *text, size_t size, const char *path, struct hv_error *error) {
     if (setjmp(scratch_exhausted)) {
         json_set_alloc_funcs(malloc, free);
         out_of_memory(error);
         return NULL;
     }
-    const int opening = ungetc(getc(file), file);
     json_error_t problem;
     json_set_alloc_funcs(scratch_allocate, scratch_keep);
-    const json_t *parsed = json_loadf(file, 0, &problem);
+    const json_t *parsed = json_loadb(text, size, 0, &problem);
     json_set_alloc_funcs(malloc, free);
     if (!parsed) {
-        explain_parse_error(file, opening, path, &problem, error);
+        explain_parse_error(text, size, path, &problem, error);
         return NULL;
     }
     json_t *document = json_deep_copy(parsed);
@@ -77,14 +79,14 @@ static json_t *parse(FILE *file, const char *path, struct hv_error *error) {
 }
 
 json_t *json_file_load(const char *path, struct hv_error *error) {
-    FILE *file = fopen(path, "re");
-    if (!file) {
-        hv_fail(error, "can't read %.300s: %s", path, strerror(errno));
+    size_t size;
+    char *text = text_file_load(path, &size, error);
+    if (!text) {
         return NULL;
     }
-    json_t *document = parse(file, path, error);
+    json_t *document = parse(text, size, path, error);
     scratch_release();
-    fclose(file);
+    free(text);
     return document;
 }
 
@@ -109,7 +111,8 @@ static bool check_report(const json_t *report, const char *path, struct hv_error
     }
     for (size_t i = 0; i < HV_COUNT(required); i++) {
         const json_t *value = json_object_get(report, required[i].key);
-        if (!value || json_typeof(value) != required[i].type) {
+        if (!value ||
+            (json_is_real(value) ? JSON_INTEGER : json_typeof(value)) != required[i].type) {
             return hv_fail(error, "%.300s is not the report of a run: \"%s\" is missing or wrong",
                            path, required[i].key);
         }

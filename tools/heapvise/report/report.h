@@ -25,7 +25,7 @@ json_t *report_load(const char *path, struct hv_error *error);
 /* The frames of the site with that index: empty for HV_NONE, NULL when memory runs out. */
 json_t *report_stack(const struct hv_block *block, uint32_t site, struct symbols *symbols);
 
-/* Parses a JSON file of any kind, safely even if memory runs out. */
+/* Parses a JSON file of any kind, in UTF-8 or UTF-16, safely even if memory runs out. */
 json_t *json_file_load(const char *path, struct hv_error *error);
 
 /* ---- Reading them. Missing or mistyped fields count as zero or empty. ---- */
@@ -38,7 +38,14 @@ bool report_intercepted(const json_t *report);
 
 /* A failed write is left for the stream's owner to find, with ferror(). */
 bool report_write_json(json_t *report, FILE *out, struct hv_error *error);
+bool report_write_html(json_t *report, FILE *out, struct hv_error *error);
 void report_write_text(const json_t *report, FILE *out);
 void report_write_warnings(const json_t *report, FILE *out);
+
+/* The memory line and the events of the text, without stacks. */
+void report_write_brief(const json_t *report, FILE *out);
+
+/* Shows a run on `out` until it ends, and returns its last report. A saved one comes at once. */
+json_t *report_watch(const char *path, FILE *out, struct hv_error *error);
 
 #endif

@@ -1,37 +1,67 @@
 #include "report/stack.h"
 
-#include "base/error.h"
 #include "base/text.h"
 #include "report/fields.h"
 
 #include <inttypes.h>
 
-static bool is_wrapper(const char *function) {
-    static const char *const signs[] = {"malloc",       "calloc", "realloc",    "memalign",
-                                        "operator new", "std::",  "__gnu_cxx::"};
-    const size_t name_length = strcspn(function, "(");
-    for (size_t i = 0; i < HV_COUNT(signs); i++) {
-        if (memmem(function, name_length, signs[i], strlen(signs[i]))) {
+enum {
+    CALLERS_SHOWN = 3
+};
+
+static const char *const wrapper_signs[] = {"malloc",   "calloc",      "realloc",
+                                            "memalign", "strdup",      "operator new",
+                                            "std::",    "__gnu_cxx::", NULL};
+static const char *const resizer_signs[] = {"expand", "resize", "rehash", "grow",
+                                            "shrink", "alloc",  NULL};
+
+static bool has_sign(const char *function, const char *const *signs) {
+    const char *parameters = function + strcspn(function, "(");
+    for (; *signs; signs++) {
+        const char *found = strcasestr(function, *signs);
+        if (found && found < parameters) {
             return true;
         }
     }
     return false;
 }
 
-const json_t *stack_culprit(const json_t *stack) {
-    for (size_t i = 0; i < json_array_size(stack); i++) {
-        const json_t *frame = json_array_get(stack, i);
-        const char *function = field_text(frame, "function");
-        /* In a stripped program the only names may be those of libc's start-up code. */
-        if (strncmp(function, "__libc_start", strlen("__libc_start")) == 0 ||
-            strcmp(function, "start_thread") == 0) {
+/* In a stripped program the only names may be those of libc's start-up code. */
+static bool is_start_up(const char *function) {
+    return strncmp(function, "__libc_start", strlen("__libc_start")) == 0 ||
+           strcmp(function, "start_thread") == 0;
+}
+
+/* The index of the first named frame from `from` on that is no wrapper, or else SIZE_MAX. */
+static size_t next_telling(const json_t *stack, size_t from) {
+    for (size_t i = from; i < json_array_size(stack); i++) {
+        const char *function = field_text(json_array_get(stack, i), "function");
+        if (is_start_up(function)) {
             break;
         }
-        if (*function && !is_wrapper(function)) {
+        if (*function && !has_sign(function, wrapper_signs)) {
+            return i;
+        }
+    }
+    return SIZE_MAX;
+}
+
+const json_t *stack_culprit(const json_t *stack) {
+    const size_t index = next_telling(stack, 0);
+    return json_array_get(stack, index == SIZE_MAX ? 0 : index);
+}
+
+const json_t *stack_table_culprit(const json_t *stack) {
+    for (size_t i = next_telling(stack, 0); i != SIZE_MAX; i = next_telling(stack, i + 1)) {
+        const json_t *frame = json_array_get(stack, i);
+        if (field_is(frame, "function", "main")) {
+            break;
+        }
+        if (!has_sign(field_text(frame, "function"), resizer_signs)) {
             return frame;
         }
     }
-    return json_array_get(stack, 0);
+    return stack_culprit(stack);
 }
 
 static void write_address(const json_t *frame, FILE *out) {
@@ -46,6 +76,22 @@ void frame_write_name(const json_t *frame, FILE *out) {
         print_escaped(out, function);
     } else {
         write_address(frame, out);
+    }
+}
+
+void stack_write_callers(const json_t *stack, FILE *out) {
+    if (json_array_size(stack) == 0) {
+        fputs("an unknown site", out);
+        return;
+    }
+    frame_write_name(stack_culprit(stack), out);
+    size_t index = next_telling(stack, 0);
+    for (int shown = 1; shown < CALLERS_SHOWN && index != SIZE_MAX; shown++) {
+        index = next_telling(stack, index + 1);
+        if (index != SIZE_MAX) {
+            fputs(" ← ", out);
+            frame_write_name(json_array_get(stack, index), out);
+        }
     }
 }
 

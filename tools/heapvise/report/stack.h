@@ -9,6 +9,12 @@
  * allocation wrapper. NULL for an empty stack. */
 const json_t *stack_culprit(const json_t *stack);
 
+/* For a table's stack: also passes over the code that does the resizing, to what asked for it. */
+const json_t *stack_table_culprit(const json_t *stack);
+
+/* "culprit ← its caller ← the next", on one line. */
+void stack_write_callers(const json_t *stack, FILE *out);
+
 /* The function's name, or else module+offset. */
 void frame_write_name(const json_t *frame, FILE *out);
 

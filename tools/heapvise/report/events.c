@@ -1,0 +1,157 @@
+#include "report/events.h"
+
+#include "report/fields.h"
+
+enum {
+    SURGE_SIZE_RATIO = 8 /* a table much smaller than another adds nothing worth telling */
+};
+
+static bool is_violation(const json_t *resize) {
+    return field_flag(resize, "violation");
+}
+
+static bool is_allowed(const json_t *resize) {
+    return !is_violation(resize);
+}
+
+const struct section section_violations = {
+    .list = "resizes",
+    .noun = "violation",
+    .takes = is_violation,
+    .keys = {"violation", "from_bytes", "to_bytes", "forked", "site"},
+};
+const struct section section_resizes = {
+    .list = "resizes",
+    .noun = "resize",
+    .keeps_last = true,
+    .takes = is_allowed,
+    .keys = {"violation", "from_bytes", "to_bytes", "forked", "site"},
+};
+const struct section section_faults = {
+    .list = "faults",
+    .noun = "failed call site",
+    .keys = {"site", "call", "reason", "rule", "cow_caused"},
+};
+
+static bool same_field(const json_t *a, const json_t *b, const char *key) {
+    const json_t *left = json_object_get(a, key);
+    const json_t *right = json_object_get(b, key);
+    return left == right || json_equal(left, right);
+}
+
+static bool alike(const struct section *section, const json_t *a, const json_t *b) {
+    for (const char *const *key = section->keys; *key; key++) {
+        if (!same_field(a, b, *key)) {
+            return false;
+        }
+    }
+    return *field_text(a, "site") || same_field(a, b, "stack");
+}
+
+static bool starts_group(const struct section *section, const json_t *events, size_t index) {
+    const json_t *event = json_array_get(events, index);
+    if (section->takes && !section->takes(event)) {
+        return false;
+    }
+    for (size_t i = 0; i < index; i++) {
+        if (alike(section, event, json_array_get(events, i))) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static struct group gather(const struct section *section, const json_t *events, size_t index) {
+    struct group group = {.first = json_array_get(events, index), .index = index};
+    for (size_t i = index; i < json_array_size(events); i++) {
+        const json_t *event = json_array_get(events, i);
+        if (alike(section, group.first, event)) {
+            group.count += field_count(event, "count") ? field_count(event, "count") : 1;
+            group.sizes_vary = group.sizes_vary || !same_field(group.first, event, "size");
+            group.pids_vary = group.pids_vary || !same_field(group.first, event, "pid");
+        }
+    }
+    return group;
+}
+
+struct groups groups_begin(const struct section *section, const json_t *report, size_t most) {
+    struct groups groups = {.section = section, .events = json_object_get(report, section->list)};
+    size_t all = 0;
+    for (size_t i = 0; i < json_array_size(groups.events); i++) {
+        all += starts_group(section, groups.events, i);
+    }
+    groups.left = groups.count = all < most ? all : most;
+    groups.omitted = all - groups.count;
+    groups.to_skip = section->keeps_last ? groups.omitted : 0;
+    return groups;
+}
+
+bool groups_next(struct groups *groups, struct group *group) {
+    while (groups->left) {
+        const size_t index = groups->next++;
+        if (!starts_group(groups->section, groups->events, index)) {
+            continue;
+        }
+        if (groups->to_skip) {
+            groups->to_skip--;
+            continue;
+        }
+        groups->left--;
+        *group = gather(groups->section, groups->events, index);
+        return true;
+    }
+    return false;
+}
+
+static bool grows_alongside(const json_t *first, const json_t *later) {
+    const uint64_t size = field_count(first, "to_bytes");
+    const uint64_t later_size = field_count(later, "to_bytes");
+    return field_is(later, "kind", "grow") && same_field(first, later, "pid") &&
+           !same_field(first, later, "table") && later_size >= size / SURGE_SIZE_RATIO &&
+           size >= later_size / SURGE_SIZE_RATIO &&
+           field_number(later, "time") >= field_number(first, "time") &&
+           (!field_has_number(first, "end_time") ||
+            field_number(later, "time") <= field_number(first, "end_time"));
+}
+
+static struct surge surge_from(const json_t *resizes, const json_t *first) {
+    struct surge surge = {.first = first, .last = first};
+    for (size_t i = 0; i < json_array_size(resizes); i++) {
+        const json_t *resize = json_array_get(resizes, i);
+        if (resize == first || grows_alongside(first, resize)) {
+            if (field_number(resize, "time") > field_number(surge.last, "time")) {
+                surge.last = resize;
+            }
+            surge.tables++;
+            surge.bytes += field_count(resize, "to_bytes");
+            surge.violation = surge.violation || is_violation(resize);
+        }
+    }
+    return surge;
+}
+
+struct surge largest_surge(const json_t *report) {
+    const json_t *resizes = json_object_get(report, "resizes");
+    struct surge largest = {0};
+    for (size_t i = 0; i < json_array_size(resizes); i++) {
+        const json_t *resize = json_array_get(resizes, i);
+        if (field_is(resize, "kind", "grow")) {
+            const struct surge surge = surge_from(resizes, resize);
+            if (surge.violation == largest.violation ? surge.bytes > largest.bytes
+                                                     : surge.violation) {
+                largest = surge;
+            }
+        }
+    }
+    return largest;
+}
+
+const json_t *main_process(const json_t *report) {
+    const json_t *processes = json_object_get(report, "processes");
+    for (size_t i = 0; i < json_array_size(processes); i++) {
+        if (field_flag(json_array_get(processes, i), "main")) {
+            return json_array_get(processes, i);
+        }
+    }
+    return NULL;
+}

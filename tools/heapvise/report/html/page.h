@@ -1,0 +1,22 @@
+/* The parts of the HTML report. */
+#ifndef HEAPVISE_REPORT_HTML_PAGE_H
+#define HEAPVISE_REPORT_HTML_PAGE_H
+
+#include "report/events.h"
+
+#include <stdio.h>
+
+/* Two streams into one file. Whatever comes from the report goes to `text`, which escapes it. */
+struct page {
+    const json_t *report;
+    struct surge surge;
+    FILE *markup;
+    FILE *text;
+};
+
+extern const char page_style[];
+
+/* Draws the timeline of a process, and a close-up of its chief event if that is brief. */
+void chart_write(const struct page *page, const json_t *process);
+
+#endif

@@ -1,0 +1,52 @@
+/* The frame of a chart: its scales and axes, and the curves of a timeline. */
+#ifndef HEAPVISE_REPORT_HTML_PLOT_H
+#define HEAPVISE_REPORT_HTML_PLOT_H
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
+
+/* In SVG units. Labels go in the margins. */
+enum {
+    PLOT_WIDTH = 1040,
+    PLOT_LEFT = 72,
+    PLOT_RIGHT = 890,
+    PLOT_TOP = 34,
+};
+
+/* Set the first group of fields, then call plot_fit(). */
+struct plot {
+    FILE *out;
+    const json_t *points;
+    double from, to; /* seconds */
+    double last;     /* when the process ended */
+    double bottom;   /* the y of the time axis */
+    bool from_zero;  /* or else from just under the least that was used */
+
+    double floor, ceiling, step; /* bytes */
+};
+
+/* Chooses the scale. `reach` is a number of bytes that it must include. */
+void plot_fit(struct plot *plot, double reach);
+
+/* Both stay within the frame, whatever they are given. */
+double plot_x(const struct plot *plot, double time);
+double plot_y(const struct plot *plot, double bytes);
+
+void plot_write_axes(const struct plot *plot);
+
+/* Pressure, the heap and copy-on-write, stacked. */
+void plot_write_memory(const struct plot *plot);
+
+/* maxmemory, the guard and the limit, labelled in the margin. */
+void plot_write_levels(const struct plot *plot);
+
+static inline double lesser(double a, double b) {
+    return a < b ? a : b;
+}
+
+static inline double greater(double a, double b) {
+    return a > b ? a : b;
+}
+
+#endif

@@ -1,0 +1,34 @@
+/* The wording of a report, which every form shares. Each function writes plain text with no line
+ * break, and with control characters escaped. */
+#ifndef HEAPVISE_REPORT_SENTENCES_H
+#define HEAPVISE_REPORT_SENTENCES_H
+
+#include "report/events.h"
+
+#include <stdio.h>
+
+/* "table grew 8 → 16 MiB at 95% of maxmemory, in dictAddRaw (3 times)" */
+void say_resize(const struct group *group, FILE *out);
+void say_size_change(const json_t *resize, FILE *out);
+
+/* The sum that was held against the guard. */
+void say_resize_figures(const json_t *resize, FILE *out);
+
+void say_surge(const struct surge *surge, FILE *out);
+void say_fault(const struct group *group, FILE *out);
+void say_omitted(const struct groups *groups, FILE *out);
+void say_rule(const json_t *rule, FILE *out);
+void say_forks(const json_t *report, FILE *out);
+void say_memory(const json_t *report, FILE *out);
+void say_outcome(const json_t *report, FILE *out);
+
+/* Whether a child was held, or cost any copy-on-write. */
+bool forks_matter(const json_t *report);
+
+/* What to say in place of a list of resizes. NULL if there are some, or a warning says it. */
+const char *no_resize_sentence(const json_t *report);
+
+/* The base name of the program that was run. Not yet escaped. */
+const char *program_name(const json_t *report);
+
+#endif
