@@ -49,8 +49,8 @@ Test(usage, missing_operands_are_errors) {
     assert_refused(HEAPVISE("report", "file", "--format", "xml"), 125, "unknown format 'xml'");
 }
 
-Test(usage, an_error_escapes_what_it_quotes) {
-    assert_refused(HEAPVISE("run", "no\033[2Jsuch"), 127, "no\\x1b[2Jsuch");
+Test(usage, an_error_disarms_what_it_quotes) {
+    assert_refused(HEAPVISE("run", "no\033[2Jsuch"), 127, "no?[2Jsuch");
 }
 
 Test(usage, lost_output_is_an_error) {
