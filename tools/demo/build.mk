@@ -3,4 +3,4 @@
 .PHONY: demo
 demo: demo-packages
 	@$(MAKE) $(PARALLEL) --silent all
-	@tools/demo/demo.sh $(BUILD)/bin $(KEYS)
+	@tools/demo/demo.sh $(BUILD)/bin '$(KEYS)' $(BUILD)/demo.html

@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
-# Usage: demo.sh BIN_FOLDER [KEYS]
+# Usage: demo.sh BIN_FOLDER [KEYS [REPORT.html]]
 #
 # Fills heapvise-kv, under the shim, to just below a doubling of its table; leaves it room for the
 # new table and little else; then adds the keys that cross the line. It does so with the guard off
-# and on, and exits 1 unless the first run evicts and the second does not.
+# and on, and exits 1 unless the first run evicts and the second does not. The report is the
+# first run's. An empty KEYS is the default.
 set -euo pipefail
 
 # The full-scale case. Other scales keep its proportions.
@@ -12,7 +13,7 @@ declare -ri FEWEST_BUCKETS=131072 BUCKET_BYTES=8 PATIENCE_SECONDS=120
 
 declare -i keys extra buckets slack
 declare -A result
-declare bin scratch='' server=''
+declare bin page scratch='' server=''
 
 die() {
     echo "demo: $1" >&2
@@ -77,9 +78,13 @@ pipe() {
 # measure GUARD_PERCENT
 measure() {
     local -r guard=$1
+    local -a options=(--quiet --control "$scratch/$guard/control")
+    if ((guard == 0)) && [[ -n $page ]]; then
+        options+=(--html "$page")
+    fi
     # The folder is the server's own, so that it loads no snapshot from the current one.
     mkdir "$scratch/$guard"
-    "$bin/heapvise" run --quiet --control "$scratch/$guard/control" -- \
+    "$bin/heapvise" run "${options[@]}" -- \
         "$bin/heapvise-kv" --unixsocket "$scratch/socket" --dir "$scratch/$guard" \
         --maxmemory-policy allkeys-lru --dict-guard "$guard" 2>"$scratch/log" &
     server=$!
@@ -89,7 +94,7 @@ measure() {
     await "the first rehash to end" settled
     result[$guard,before]=$(info dict_table_size)
     result[$guard,used]=$(info used_memory)
-    "$bin/heapvise" set "$scratch/$guard/control" \
+    "$bin/heapvise" set "$scratch/$guard/control" guard=90% \
         "maxmemory=$((${result[$guard,used]} + 2 * buckets * BUCKET_BYTES + slack))"
 
     pipe 'SET key:%d value:%d' "$keys" "$extra"
@@ -102,8 +107,11 @@ measure() {
     result[$guard,readable]=$(info keyspace_hits)
 
     cli SHUTDOWN NOSAVE
-    wait "$server" || die "the server failed: $(cat "$scratch/log")"
+    # heapvise exits 1 when its own check catches a growth, as it must when the dict has no guard.
+    local -i status=0
+    wait "$server" || status=$?
     server=''
+    ((status == (guard == 0))) || die "heapvise exited with status $status: $(cat "$scratch/log")"
 }
 
 grouped() {
@@ -143,8 +151,9 @@ verify() {
         die "the guard did not prevent the storm"
 }
 
-(($# == 1 || $# == 2)) || die "usage: demo.sh BIN_FOLDER [KEYS]" 2
+(($# >= 1 && $# <= 3)) || die "usage: demo.sh BIN_FOLDER [KEYS [REPORT.html]]" 2
 bin=$1
+page=${3:-}
 plan "${2:-$((FULL_KEYS / 8))}"
 command -v redis-cli >/dev/null || die "redis-cli is missing: install redis-tools" 2
 trap clean_up EXIT
@@ -157,3 +166,6 @@ measure 0
 measure 90
 report
 verify
+if [[ -n $page ]]; then
+    printf '\nThe run with the guard off is drawn in %s\n' "$page"
+fi
