@@ -51,7 +51,7 @@ static bool run(struct arguments *arguments, int *status, struct hv_error *error
     }
     launch_attend(&launch);
 
-    launch_remove_files(&launch); /* now, as libdw exits when it runs out of memory */
+    launch_remove_files(&launch);
     const bool needs_stacks = !quiet || json_path || html_path;
     report = report_build(launch.block, &launch.bypass, needs_stacks ? &symbols : NULL);
     if (!report) {

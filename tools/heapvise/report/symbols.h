@@ -6,11 +6,15 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/types.h>
 
-/* The modules opened so far, and the frames found in them. All zeros is an empty one. A module is
- * opened when its first frame is asked for; share one of these between reports to do that once. */
+/* The frames found so far, and the child process that finds them (see debuginfo.h). All zeros is an
+ * empty one. Share one between reports to read each module once, but never between processes. */
 struct symbols {
-    struct symbols_module *modules;
+    json_t *known;
+    pid_t reader; /* 0 until the first frame is asked for */
+    int channel;
+    bool lost; /* the reader failed, and a line on standard error has said so */
 };
 
 /* A return address. */
