@@ -3,6 +3,8 @@
  *   commands/  one file a command; command.h says how to add one
  *   launch/    finding a program, starting it under the shim, and supervising it
  *   report/    control block -> JSON document -> text, with symbols for the stacks
+ *   scenario/  checking and running scenario files
+ *   ci/        workers, shards, and results as text, TAP and JUnit
  *   forecast/  predicting table growths
  *   base/      errors, safe text, output files, ELF files
  *
@@ -17,6 +19,7 @@ static const struct command *const commands[] = {
     &command_run,
     &command_set,
     &command_report,
+    &command_test,
     &command_forecast,
 };
 

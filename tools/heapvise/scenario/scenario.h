@@ -1,10 +1,11 @@
 /* Scenarios (docs/scenarios.md): load and check a file once, then run it any number of times.
  *
- *   source.c, words.c, expression.c, parse.c   bytes -> lines -> words -> checked steps
- *   steps.c                                    the table of steps, and what each one does
- *   values.c                                   reply, info.*, shim.*, exit, log and variables
- *   run.c, server.c, client.c, workspace.c     one run, its program, its connection, its $DIR
- *   explain.c                                  the account of a failed run
+ *   parse.c, steps.c                     lines -> checked steps; what each step does
+ *   words.c, expression.c, condition.c   quoting, arithmetic, comparisons
+ *   scope.c, values.c                    variables; reply, info.*, shim.*, exit and log
+ *   run.c, server.c, workspace.c         one run, its program, its $DIR
+ *   client.c, resp.c, memcached.c        the connection, and its two protocols
+ *   shell.c, explain.c                   `sh`; the account of a failed run
  *
  * `heapvise test` takes settings as flags and passes them in `scenario_options`, so this repeats a
  * run: heapvise test --seed 7 --fail site:ID,nth:1 --timeout 10s FILE */
@@ -20,12 +21,8 @@
 struct scenario;
 
 /* Reads and checks the whole file, and starts nothing. NULL on failure, with an error that begins
- * "PATH:LINE: ". */
+ * "PATH:LINE: " unless the file is unreadable. */
 struct scenario *scenario_load(const char *path, struct hv_error *error);
-
-/* The same for a file's bytes. */
-struct scenario *scenario_parse(const char *path, const char *bytes, size_t size,
-                                struct hv_error *error);
 
 void scenario_free(struct scenario *scenario);
 

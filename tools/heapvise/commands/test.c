@@ -1,0 +1,187 @@
+#include "base/output.h"
+#include "base/text.h"
+#include "ci/pool.h"
+#include "ci/results.h"
+#include "commands/command.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    OPTION_JUNIT,
+    OPTION_TAP,
+    OPTION_JOBS,
+    OPTION_SHARD,
+    OPTION_TIMEOUT,
+};
+
+struct session {
+    struct suite suite;
+    struct scenario_options options;
+    enum results_style style;
+    size_t printed; /* results appear in the suite's order, however the jobs end */
+};
+
+/* What a worker hands back. The details follow it. */
+struct verdict {
+    enum junit_verdict verdict;
+    double seconds;
+    struct hv_error cause;
+};
+
+static bool work(void *context, size_t job, FILE *out, struct hv_error *error) {
+    (void)error;
+    const struct session *session = context;
+    const uint64_t began = hv_now();
+    struct verdict verdict = {.verdict = JUNIT_ERROR};
+    struct scenario_result result;
+    if (scenario_run(session->suite.entries[job].scenario, &session->options, &result,
+                     &verdict.cause)) {
+        verdict.verdict = result.end == SCENARIO_PASSED        ? JUNIT_PASSED
+                          : result.end == SCENARIO_INTERRUPTED ? JUNIT_ERROR
+                                                               : JUNIT_FAILED;
+        verdict.cause = result.cause;
+    }
+    verdict.seconds = (double)(hv_now() - began) / (double)HV_SECOND;
+    fwrite(&verdict, sizeof verdict, 1, out);
+    fputs(result.details ? result.details : "", out);
+    free(result.details);
+    return true;
+}
+
+static bool collect(void *context, size_t job, const char *result, size_t size,
+                    struct hv_error *error) {
+    struct session *session = context;
+    struct suite *suite = &session->suite;
+    struct suite_entry *entry = &suite->entries[job];
+    struct verdict verdict;
+    memcpy(&verdict, result, sizeof verdict);
+    if (size > sizeof verdict && !(entry->details = strdup(result + sizeof verdict))) {
+        return out_of_memory(error);
+    }
+    entry->verdict = verdict.verdict;
+    entry->seconds = verdict.seconds;
+    entry->cause = verdict.cause;
+    while (session->printed < suite->count &&
+           suite->entries[session->printed].verdict != JUNIT_SKIPPED) {
+        results_print(stdout, session->style, suite, session->printed++);
+    }
+    return true;
+}
+
+/* Names every file that is wrong, not only the first. */
+static bool load_all(struct suite *suite) {
+    for (struct suite_entry *entry = suite->entries; entry < suite->entries + suite->count;
+         entry++) {
+        entry->scenario = scenario_load(entry->path, &entry->cause);
+        if (!entry->scenario) {
+            entry->verdict = JUNIT_ERROR;
+            print_escaped(stderr, entry->cause.text);
+            fputc('\n', stderr);
+        }
+    }
+    return results_count(suite, JUNIT_ERROR) == 0;
+}
+
+static bool run_all(struct session *session, unsigned workers, int *status,
+                    struct hv_error *error) {
+    const struct suite *suite = &session->suite;
+    struct pool pool = {.job_count = suite->count,
+                        .workers = workers,
+                        .context = session,
+                        .work = work,
+                        .collect = collect};
+    results_begin(stdout, session->style, suite);
+    const bool ok = pool_run(&pool, error);
+    while (session->printed < suite->count) {
+        results_print(stdout, session->style, suite, session->printed++);
+    }
+    results_end(stdout, session->style, suite,
+                pool.interrupted ? "interrupted"
+                : ok             ? NULL
+                                 : "heapvise failed");
+    *status = pool.interrupted                           ? EXIT_SIGNAL_BASE + pool.interrupted
+              : !ok || results_count(suite, JUNIT_ERROR) ? EXIT_TOOL_ERROR
+              : results_count(suite, JUNIT_FAILED)       ? EXIT_FINDINGS
+                                                         : EXIT_WELL;
+    return ok;
+}
+
+static bool parse_timeout(const char *text, uint64_t *timeout, struct hv_error *error) {
+    return !text || (hv_parse_duration(text, timeout, error) && *timeout > 0) ||
+           hv_fail(error, "--timeout %.60s: expected a duration above 0, such as 30s", text);
+}
+
+/* Catches `--junit a.scenario b.scenario`, where the option's own file was left out. */
+static bool check_junit_path(const char *path, struct hv_error *error) {
+    return !is_scenario_name(path) ||
+           hv_fail(error, "--junit %.300s would overwrite a scenario; name an XML file", path);
+}
+
+static bool test(struct arguments *arguments, int *status, struct hv_error *error) {
+    const char *const *values = arguments->values;
+    struct session session = {
+        .options = {.settings = &arguments->settings, .explain = true},
+        .style = values[OPTION_TAP] ? RESULTS_TAP : RESULTS_READABLE,
+    };
+    struct output junit = {0};
+    struct shard shard;
+    unsigned workers;
+    if (arguments->operand_count == 0) {
+        return hv_fail(error, "expected a scenario or a folder: heapvise test %s",
+                       command_test.usage);
+    }
+    bool ok = pool_parse_jobs(values[OPTION_JOBS], &workers, error) &&
+              shard_parse(values[OPTION_SHARD], &shard, error) &&
+              parse_timeout(values[OPTION_TIMEOUT], &session.options.timeout, error);
+    for (const char *const *path = arguments->operands; ok && *path; path++) {
+        ok = suite_add(&session.suite, *path, error);
+    }
+    if (ok && values[OPTION_JUNIT]) {
+        ok = check_junit_path(values[OPTION_JUNIT], error) &&
+             output_open(&junit, values[OPTION_JUNIT], error);
+    }
+    if (!ok) {
+        goto cleanup;
+    }
+    suite_sort(&session.suite);
+    if (load_all(&session.suite)) {
+        suite_keep_shard(&session.suite, shard);
+        ok = run_all(&session, workers, status, error);
+    } else {
+        ok = hv_fail(error, "nothing was run");
+        if (session.style == RESULTS_TAP) {
+            results_end(stdout, session.style, &session.suite, error->text);
+        }
+    }
+    if (junit.stream && !(results_write_junit(output_begin(&junit), &session.suite, error) &&
+                          output_finish(&junit, error))) {
+        *status = EXIT_TOOL_ERROR;
+        ok = false;
+    }
+
+cleanup:
+    output_abandon(&junit);
+    suite_free(&session.suite);
+    return ok;
+}
+
+const struct command command_test = {
+    .name = "test",
+    .usage = "[SETTINGS] [OPTIONS] SCENARIO|FOLDER...",
+    .summary = "run scripted fault scenarios",
+    .details = "Checks every scenario, then runs each. A folder stands for the .scenario files in\n"
+               "and below it. Settings apply to each program that a scenario starts. Exits 0 if\n"
+               "all pass, 1 if any fails, and 125 if any is malformed or can't be run.",
+    .example = "heapvise test --junit results.xml scenarios/",
+    .options =
+        {
+            [OPTION_JUNIT] = {"junit", "FILE", "also save the results as JUnit XML"},
+            [OPTION_TAP] = {"tap", NULL, "print the results as TAP"},
+            [OPTION_JOBS] = {"jobs", "N", "run N scenarios at once (default: one for each core)"},
+            [OPTION_SHARD] = {"shard", "I/N", "run only the Ith of N parts"},
+            [OPTION_TIMEOUT] = {"timeout", "T", "each step's deadline (default: 10s)"},
+        },
+    .settings = SETTINGS_AS_FLAGS,
+    .run = test,
+};

@@ -1,0 +1,69 @@
+#include "scenario/buffer.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+void buffer_add(struct buffer *buffer, const char *bytes, size_t size) {
+    if (buffer->failed) {
+        return;
+    }
+    if (buffer->capacity - buffer->size <= size) {
+        const size_t capacity = 2 * buffer->capacity + size + 1;
+        char *larger = realloc(buffer->bytes, capacity);
+        if (!larger) {
+            buffer->failed = true;
+            return;
+        }
+        buffer->bytes = larger;
+        buffer->capacity = capacity;
+    }
+    memcpy(buffer->bytes + buffer->size, bytes, size);
+    buffer->size += size;
+    buffer->bytes[buffer->size] = '\0';
+}
+
+void buffer_add_string(struct buffer *buffer, const char *string) {
+    buffer_add(buffer, string, strlen(string));
+}
+
+void buffer_add_as_text(struct buffer *buffer, const char *bytes, size_t size) {
+    for (size_t at = 0; at < size; at++) {
+        const size_t length = strnlen(bytes + at, size - at);
+        buffer_add(buffer, bytes + at, length);
+        at += length;
+        if (at < size) {
+            buffer_add_string(buffer, "\\x00");
+        }
+    }
+}
+
+void buffer_add_file_end(struct buffer *buffer, int file, size_t most) {
+    struct stat status;
+    if (fstat(file, &status) != 0) {
+        return;
+    }
+    char piece[16 * 1024];
+    off_t at = (size_t)status.st_size > most ? status.st_size - (off_t)most : 0;
+    for (ssize_t size; at < status.st_size && (size = pread(file, piece, sizeof piece, at)) > 0;) {
+        buffer_add_as_text(buffer, piece, (size_t)size);
+        at += size;
+    }
+}
+
+const char *buffer_text(const struct buffer *buffer) {
+    return buffer->bytes ? buffer->bytes : "";
+}
+
+void buffer_truncate(struct buffer *buffer, size_t size) {
+    if (size < buffer->size) {
+        buffer->size = size;
+        buffer->bytes[size] = '\0';
+    }
+}
+
+void buffer_free(struct buffer *buffer) {
+    free(buffer->bytes);
+    *buffer = (struct buffer){0};
+}

@@ -1,0 +1,144 @@
+/* The account of a failed run. */
+#include "scenario/run.h"
+
+#include "base/text.h"
+#include "report/report.h"
+#include "scenario/expression.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    SHOWN_SIZE = 160,
+    LAST_LINES = 20,
+    LAST_SIZE = 4096,
+};
+
+struct shown {
+    char text[2 * SHOWN_SIZE + 64];
+};
+
+/* A number as it is; anything else in quotes, on one line, and cut short. */
+static struct shown show(const struct value *value) {
+    const char *text = buffer_text(&value->text);
+    const bool bare = !value->quoted && is_decimal(text);
+    struct shown shown;
+    char *end = stpcpy(shown.text, bare ? "" : "\"");
+    size_t at = 0;
+    for (; text[at] && at < SHOWN_SIZE; at++) {
+        const char *escape = text[at] == '\n' ? "\\n" : text[at] == '\r' ? "\\r" : NULL;
+        end = escape ? stpcpy(end, escape) : mempcpy(end, &text[at], 1);
+    }
+    end = stpcpy(end, bare ? "" : "\"");
+    if (text[at]) {
+        snprintf(end, sizeof shown.text - (size_t)(end - shown.text), "... (%zu bytes)",
+                 value->text.size);
+    }
+    return shown;
+}
+
+void explain_mismatch(const struct run *run, struct hv_error *error) {
+    const struct condition *condition = &run->step->condition;
+    hv_fail(error, "expected %.80s %s %s, but it %s %s", condition->left, condition_sign(condition),
+            show(&run->sides.right).text, run->step->type == STEP_WAIT ? "stayed" : "was",
+            show(&run->sides.left).text);
+}
+
+static void print_field(FILE *out, const char *label, const char *text) {
+    fprintf(out, "%-10s", label);
+    print_escaped(out, text);
+    fputc('\n', out);
+}
+
+/* Cuts `text` up. Prints nothing if it is NULL or empty. */
+static void print_lines(FILE *out, const char *title, char *text, size_t most) {
+    if (!text || !*text) {
+        return;
+    }
+    size_t count = 0;
+    for (const char *at = text; *at; at++) {
+        count += *at == '\n' || !at[1];
+    }
+    fprintf(out, "%s\n", title);
+    for (; count > 0; count--) {
+        char *line = strsep(&text, "\n");
+        const size_t length = strlen(line);
+        if (length > 0 && line[length - 1] == '\r') {
+            line[length - 1] = '\0';
+        }
+        if (count <= most) {
+            fputs(*line ? "  " : "", out);
+            print_escaped(out, line);
+            fputc('\n', out);
+        }
+    }
+}
+
+/* Closes a stream from open_memstream(), and returns whether `*text` holds all that was written. */
+static bool finish(FILE *out, char *const *text) {
+    const bool written = !ferror(out);
+    return fclose(out) == 0 && written && *text;
+}
+
+static bool print_findings(FILE *out, struct launch *launch) {
+    struct symbols symbols = {0};
+    char *text = NULL;
+    size_t size = 0;
+    json_t *report = report_build(launch->block, &launch->bypass, &symbols);
+    FILE *findings = report ? open_memstream(&text, &size) : NULL;
+    if (findings) {
+        report_write_text(report, findings);
+    }
+    const bool ok = findings && finish(findings, &text);
+    print_lines(out, "the shim's findings:", text, SIZE_MAX);
+    free(text);
+    json_decref(report);
+    symbols_release(&symbols);
+    return ok;
+}
+
+static bool print_program(FILE *out, struct server *server) {
+    struct buffer log = {0};
+    buffer_add_file_end(&log, server->log, LAST_SIZE);
+    if (log.size == 0) {
+        fputs("the program has printed nothing\n", out);
+    }
+    print_lines(out, "the program's last output:", log.bytes, LAST_LINES);
+    const bool ok = !log.failed && print_findings(out, &server->launch);
+    buffer_free(&log);
+    return ok;
+}
+
+char *explain_failure(struct run *run, const struct hv_error *cause) {
+    char *text = NULL;
+    size_t size = 0;
+    FILE *out = open_memstream(&text, &size);
+    if (!out) {
+        return NULL;
+    }
+    print_escaped(out, run->scenario->path);
+    fprintf(out, ":%u: ", run->step->line);
+    print_escaped(out, run->step->written);
+    fputc('\n', out);
+    if (run->compared && run->end == SCENARIO_UNMET) {
+        struct hv_error expected;
+        hv_fail(&expected, "%s %s", condition_sign(&run->step->condition),
+                show(&run->sides.right).text);
+        print_field(out, "expected:", expected.text);
+        print_field(out, "actual:", show(&run->sides.left).text);
+    } else {
+        print_field(out, "cause:", cause->text);
+    }
+    print_lines(out, "the command's last output:", run->shell_output.bytes, LAST_LINES);
+    const bool ok = !run->server.launch.pid || print_program(out, &run->server);
+    if (run->has_seed) {
+        fprintf(out, "seed:     %" PRIu64 " (repeat with --seed %" PRIu64 ")\n", run->seed,
+                run->seed);
+    }
+    if (!finish(out, &text) || !ok) {
+        free(text);
+        return NULL;
+    }
+    return text;
+}

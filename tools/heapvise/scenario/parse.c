@@ -1,0 +1,150 @@
+/* A file's bytes -> lines -> checked steps. */
+#include "scenario/scenario.h"
+
+#include "base/encoding.h"
+#include "scenario/steps.h"
+#include "scenario/words.h"
+#include "scenario/workspace.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum {
+    PATH_SHOWN = 240 /* leaves room in a message for the cause */
+};
+
+/* CRLF, and a CR alone, become LF. */
+static void unify_line_ends(char *text) {
+    char *out = text;
+    for (; *text; text++) {
+        if (text[0] != '\r' || text[1] != '\n') {
+            *out++ = (char)(*text == '\r' ? '\n' : *text);
+        }
+    }
+    *out = '\0';
+}
+
+static bool find_type(const char *word, size_t length, enum step_type *type,
+                      struct hv_error *error) {
+    char name[64];
+    snprintf(name, sizeof name, "%.*s", (int)length, word);
+    struct hv_suggestion suggestion = {.typed = name};
+    for (*type = 0; *type < STEP_TYPE_COUNT; ++*type) {
+        if (strcasecmp(name, step_kinds[*type].name) == 0) {
+            return true;
+        }
+        hv_suggestion_offer(&suggestion, step_kinds[*type].name);
+    }
+    return hv_fail(error, "unknown step '%s'; did you mean '%s'?", name, suggestion.nearest);
+}
+
+/* `before` is the program's state when the step begins. */
+static bool check_needs(const struct checker *checker, enum program_state before,
+                        const struct step *step, struct hv_error *error) {
+    if (step->needs & (NEEDS_STARTED | NEEDS_RUNNING) && before == PROGRAM_NONE) {
+        return hv_fail(error, "this needs a program, and no `start` comes before it");
+    }
+    if (step->needs & NEEDS_RUNNING && before == PROGRAM_ENDED) {
+        return hv_fail(error, "this needs a running program, and the last one has ended");
+    }
+    return !(step->needs & NEEDS_REPLY) || checker->has_reply ||
+           hv_fail(error, "there is no reply before the first `send`, `fill` or `sh`");
+}
+
+static bool parse_step(struct checker *checker, struct step *step, struct hv_error *error) {
+    const size_t length = strcspn(step->written, " \t");
+    if (!find_type(step->written, length, &step->type, error)) {
+        return false;
+    }
+    step->text = strdup(skip_blanks(step->written + length));
+    if (!step->text) {
+        return out_of_memory(error);
+    }
+    const struct step_kind *kind = &step_kinds[step->type];
+    const enum program_state before = checker->program;
+    checker->scope.needs = kind->needs;
+    if ((step->type != STEP_SH && !words_trim(step->text, error)) ||
+        !kind->check(checker, step, error)) {
+        return false;
+    }
+    step->needs = checker->scope.needs;
+    if (step->needs & NEEDS_EXIT) {
+        checker_end_program(checker);
+    }
+    return check_needs(checker, before, step, error);
+}
+
+/* `*line` is left at the line to blame. */
+static bool parse_lines(struct scenario *scenario, struct checker *checker, unsigned *line,
+                        struct hv_error *error) {
+    size_t most = 1;
+    for (const char *at = scenario->source; *at; at++) {
+        most += *at == '\n';
+    }
+    scenario->steps = calloc(most, sizeof *scenario->steps);
+    if (!scenario->steps) {
+        return out_of_memory(error);
+    }
+    char *rest = scenario->source;
+    for (unsigned number = 1; rest; number++) {
+        char *written = strsep(&rest, "\n");
+        written += strspn(written, " \t");
+        if (*written && *written != '#') {
+            struct step *step = &scenario->steps[scenario->count++];
+            *step = (struct step){.line = number, .written = written};
+            *line = number;
+            if (!parse_step(checker, step, error)) {
+                return false;
+            }
+            for (char *tab = written; (tab = strchr(tab, '\t'));) {
+                *tab = ' '; /* from here on it is only shown */
+            }
+        }
+    }
+    if (!checker->has_expectation) {
+        return hv_fail(error, "the scenario expects nothing: add an `expect` or a `wait`");
+    }
+    *line = checker->unused_set;
+    return !checker->unused_set ||
+           hv_fail(error, "no program is running for this `set`, and no `start` follows it");
+}
+
+struct scenario *scenario_load(const char *path, struct hv_error *error) {
+    struct scenario *scenario = calloc(1, sizeof *scenario);
+    size_t size = 0;
+    bool ok = (scenario && (scenario->path = strdup(path))) || out_of_memory(error);
+    if (ok && (scenario->source = text_file_load(path, &size, error))) {
+        struct checker checker = {0};
+        unsigned line = 1;
+        unify_line_ends(scenario->source);
+        ok = workspace_provide(NULL, &checker.scope, error) &&
+             parse_lines(scenario, &checker, &line, error);
+        scope_free(&checker.scope);
+        if (ok) {
+            return scenario;
+        }
+        scenario_blame(scenario, line, error);
+    }
+    scenario_free(scenario);
+    return NULL;
+}
+
+void scenario_blame(const struct scenario *scenario, unsigned line, struct hv_error *error) {
+    const size_t length = strlen(scenario->path);
+    const size_t cut = length > PATH_SHOWN ? length - PATH_SHOWN : 0;
+    hv_fail_in(error, "%s%s:%u", cut ? "..." : "", scenario->path + cut, line);
+}
+
+void scenario_free(struct scenario *scenario) {
+    if (!scenario) {
+        return;
+    }
+    for (size_t i = 0; i < scenario->count; i++) {
+        free(scenario->steps[i].text);
+    }
+    free(scenario->steps);
+    free(scenario->source);
+    free(scenario->path);
+    free(scenario);
+}

@@ -1,0 +1,172 @@
+#include "scenario/run.h"
+
+#include "base/text.h"
+#include "launch/orphans.h"
+#include "launch/signals.h"
+
+#include <stdlib.h>
+
+bool run_fail(struct run *run, enum scenario_end end) {
+    run->end = end;
+    return false;
+}
+
+bool run_break(struct run *run) {
+    run->scope.broken = true;
+    return false;
+}
+
+uint64_t run_timeout(const struct run *run) {
+    return run->options->timeout ? run->options->timeout : SCENARIO_TIMEOUT;
+}
+
+void run_extend(struct run *run) {
+    run->deadline = hv_now() + run_timeout(run);
+}
+
+bool run_pause(struct run *run, uint64_t nanoseconds, struct hv_error *error) {
+    siginfo_t signal;
+    if (signals_wait(nanoseconds, &signal) && signals_is_stop(signal.si_signo)) {
+        run->interruption = signal.si_signo;
+        hv_fail(error, "interrupted by %s", signal_text(signal.si_signo).text);
+        return run_fail(run, SCENARIO_INTERRUPTED);
+    }
+    server_is_running(&run->server);
+    return true;
+}
+
+bool run_in_time(struct run *run, const char *subject, const char *verb, struct hv_error *error) {
+    if (hv_now() < run->deadline) {
+        return true;
+    }
+    hv_fail(error, "%s did not %s within %g s", subject, verb,
+            (double)run_timeout(run) / (double)HV_SECOND);
+    return run_fail(run, SCENARIO_TIMED_OUT);
+}
+
+/* The first step after this one that starts a program or has one of these needs, or NULL. */
+static const struct step *next_needing(const struct run *run, unsigned needs) {
+    const struct step *end = run->scenario->steps + run->scenario->count;
+    for (const struct step *next = run->step + 1; next < end; next++) {
+        if (next->type == STEP_START || next->needs & needs) {
+            return next;
+        }
+    }
+    return NULL;
+}
+
+bool run_expects_end(const struct run *run) {
+    const struct step *next = next_needing(run, NEEDS_RUNNING | NEEDS_EXIT);
+    return run->step->needs & NEEDS_EXIT || (next && next->needs & NEEDS_EXIT);
+}
+
+bool run_will_talk(const struct run *run) {
+    const struct step *next = next_needing(run, NEEDS_CONNECTION);
+    return next && next->type != STEP_START;
+}
+
+static bool perform(struct run *run, struct hv_error *error) {
+    const struct step *step = run->step;
+    run_extend(run);
+    if (!run_pause(run, 0, error)) {
+        return false;
+    }
+    /* A signal may find that an earlier one has done its work. */
+    const bool signals = step->type == STEP_KILL || step->type == STEP_STOP;
+    if (step->needs & NEEDS_RUNNING && !server_is_running(&run->server) &&
+        !(signals && run->server.signal)) {
+        return server_fail_dead(run, error);
+    }
+    if (step_kinds[step->type].perform(run, step, error)) {
+        return server_check(run, error);
+    }
+    if (run->scope.broken || run->end == SCENARIO_INTERRUPTED) {
+        return false;
+    }
+    /* A step may lose the program if that is what the scenario is about. */
+    const bool lost = run->end == SCENARIO_DIED || run->end == SCENARIO_REFUSED;
+    const bool provokes =
+        step->type == STEP_START || step->type == STEP_SEND || step->type == STEP_FILL;
+    if (lost && provokes && run->server.launch.pid && run_expects_end(run)) {
+        run->end = SCENARIO_PASSED;
+        return true;
+    }
+    if (run->end == SCENARIO_PASSED) {
+        run->end = SCENARIO_REFUSED;
+    }
+    server_check(run, error); /* a death explains more than whatever followed from it */
+    return false;
+}
+
+static bool perform_all(struct run *run, struct hv_error *error) {
+    for (size_t i = 0; i < run->scenario->count; i++) {
+        run->step = &run->scenario->steps[i];
+        if (!perform(run, error)) {
+            return false;
+        }
+    }
+    return server_check_intercepted(run, error);
+}
+
+/* Lets a program that is left end in its own way. */
+static void wind_down(struct run *run) {
+    const enum scenario_end verdict = run->end;
+    struct hv_error ignored;
+    if (verdict != SCENARIO_TIMED_OUT && verdict != SCENARIO_INTERRUPTED && !run->scope.broken &&
+        server_is_running(&run->server)) {
+        run_extend(run);
+        server_stop(run, &ignored);
+        run->end = run->interruption ? SCENARIO_INTERRUPTED : verdict;
+    }
+}
+
+bool scenario_run(const struct scenario *scenario, const struct scenario_options *options,
+                  struct scenario_result *result, struct hv_error *error) {
+    *result = (struct scenario_result){0};
+    struct run *run = calloc(1, sizeof *run);
+    if (!run) {
+        return out_of_memory(error);
+    }
+    run->scenario = scenario;
+    run->options = options;
+    run->step = scenario->steps;
+    run->scope.run = run;
+    signals_capture();
+    orphans_adopt();
+
+    bool ok = workspace_open(&run->workspace, error) &&
+              workspace_provide(&run->workspace, &run->scope, error);
+    if (ok && !perform_all(run, error)) {
+        result->line = run->step->line;
+        result->cause = *error;
+        if (run->scope.broken) {
+            scenario_blame(scenario, result->line, error);
+            ok = false;
+        } else if (options->explain && run->end != SCENARIO_INTERRUPTED) {
+            result->details = explain_failure(run, &result->cause);
+            ok = result->details || out_of_memory(error);
+        }
+    }
+    wind_down(run);
+    const struct launch *launch = &run->server.launch;
+    const bool forced = server_is_running(&run->server);
+    result->end = run->end;
+    result->seed = run->seed;
+    result->status = forced ? EXIT_SIGNAL_BASE + SIGKILL : launch->status;
+    result->signal = run->interruption ? run->interruption : forced ? SIGKILL : launch->signal;
+
+    struct hv_error later;
+    ok = server_retire(run, ok ? error : &later) && ok;
+    orphans_kill();
+    workspace_close(&run->workspace);
+    scope_free(&run->scope);
+    sides_free(&run->sides);
+    buffer_free(&run->reply);
+    buffer_free(&run->shell_output);
+    free(run);
+    if (!ok) {
+        free(result->details);
+        result->details = NULL;
+    }
+    return ok;
+}

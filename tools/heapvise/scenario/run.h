@@ -1,0 +1,131 @@
+/* One run of a scenario, as its parts see it.
+ *
+ * A function that fails fills in the error. It also calls run_fail() to give a verdict, or
+ * run_break() if the fault is the tool's own. With neither, the step "couldn't be done". */
+#ifndef HEAPVISE_SCENARIO_RUN_H
+#define HEAPVISE_SCENARIO_RUN_H
+
+#include "scenario/scenario.h"
+#include "scenario/steps.h"
+#include "scenario/workspace.h"
+
+/* All zeros is none. */
+struct server {
+    struct launch launch;
+    char name[64];
+    int log;        /* its standard output and error */
+    unsigned names; /* NEEDS_SOCKET and NEEDS_PORT, if its arguments had them */
+    int signal;     /* the last that a step sent it */
+    bool end_known; /* its end has been accounted for */
+};
+
+/* All zeros is a closed one. */
+struct connection {
+    int socket;
+    const struct protocol *protocol;
+    struct redisReader *reader; /* for RESP */
+    struct buffer input;        /* received bytes, of which `taken` have been used */
+    size_t taken;
+};
+
+struct fill {
+    uint64_t count;
+    uint64_t size, ttl; /* 0 if not given */
+};
+
+struct run {
+    const struct scenario *scenario;
+    const struct scenario_options *options;
+    const struct step *step;
+    uint64_t deadline;
+    enum scenario_end end;
+    int interruption;
+
+    struct scope scope;
+    struct workspace workspace;
+    struct hv_change opening; /* for the next `start` */
+    bool has_seed;
+    uint64_t seed;
+    struct server server;
+    struct connection connection;
+    struct buffer reply;
+    uint64_t next_key;
+
+    /* Evidence about the step that failed. */
+    bool compared; /* `sides` holds what an `expect` or a `wait` saw */
+    struct sides sides;
+    struct buffer shell_output;
+};
+
+/* ---- run.c ---- */
+
+/* Both return false. */
+bool run_fail(struct run *run, enum scenario_end end);
+bool run_break(struct run *run);
+
+uint64_t run_timeout(const struct run *run);
+
+/* Starts the step's deadline afresh. */
+void run_extend(struct run *run);
+
+/* Attends to the program, and rests for at most that long. Fails if the tool is interrupted. */
+bool run_pause(struct run *run, uint64_t nanoseconds, struct hv_error *error);
+
+/* Fails once the deadline has passed, saying that `subject` "did not `verb`" by then. */
+bool run_in_time(struct run *run, const char *subject, const char *verb, struct hv_error *error);
+
+/* Whether this step or a later one reads `exit`, before any other step needs the program. */
+bool run_expects_end(const struct run *run);
+
+/* Whether a later step talks to the program that this one starts. */
+bool run_will_talk(const struct run *run);
+
+/* ---- server.c ---- */
+
+bool server_start(struct run *run, const char *const *argv, unsigned names, struct hv_error *error);
+bool server_set(struct run *run, struct hv_change *change, struct hv_error *error);
+bool server_is_running(struct server *server);
+void server_signal(struct server *server, int signal);
+bool server_await_end(struct run *run, struct hv_error *error);
+
+/* Sends SIGTERM, and waits for the end. */
+bool server_stop(struct run *run, struct hv_error *error);
+
+/* Says how the program ended, with the verdict SCENARIO_DIED. Returns false. */
+bool server_fail_dead(struct run *run, struct hv_error *error);
+
+/* Fails if the program has ended, and no step caused or expects that. */
+bool server_check(struct run *run, struct hv_error *error);
+
+/* Fails if the shim did not see the program, so that its figures mean nothing. */
+bool server_check_intercepted(struct run *run, struct hv_error *error);
+
+/* Kills the program if need be, has it inspected, and releases it. */
+bool server_retire(struct run *run, struct hv_error *error);
+
+/* ---- client.c ---- */
+
+/* Returns once the program accepts a connection and, if `greet`, answers on it. */
+bool client_connect(struct run *run, bool greet, struct hv_error *error);
+void client_close(struct connection *connection);
+
+/* These two set `run->reply`. */
+bool client_send(struct run *run, const char *const *words, struct hv_error *error);
+bool client_fill(struct run *run, const struct fill *fill, struct hv_error *error);
+
+bool client_info(struct run *run, const char *field, struct buffer *text, struct hv_error *error);
+
+/* ---- shell.c ---- */
+
+/* Sets `run->reply` to the command's output. */
+bool shell_run(struct run *run, const char *command, struct hv_error *error);
+
+/* ---- explain.c ---- */
+
+/* Says in one line how `run->sides` missed the step's condition. */
+void explain_mismatch(const struct run *run, struct hv_error *error);
+
+/* A result's `details`. NULL when memory runs out. */
+char *explain_failure(struct run *run, const struct hv_error *cause);
+
+#endif

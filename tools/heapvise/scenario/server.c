@@ -1,0 +1,213 @@
+/* The program that a scenario has started. */
+#include "scenario/run.h"
+
+#include "base/text.h"
+#include "launch/environment.h"
+#include "launch/signals.h"
+#include "report/report.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+#define START_TICK HV_MILLISECOND
+#define END_TICK (10 * HV_MILLISECOND)
+
+static bool add_rules(struct hv_change *into, const struct hv_change *from,
+                      struct hv_error *error) {
+    for (uint32_t i = 0; i < from->rule_count; i++) {
+        if (!hv_change_add(into, "fail", from->rules[i].text, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* Lays the caller's settings over the scenario's own. */
+static bool complete_opening(struct run *run, struct hv_error *error) {
+    struct hv_change *opening = &run->opening;
+    const struct hv_change *outer = run->options->settings;
+    if (run->has_seed && !hv_given(opening->given, HV_SETTING_SEED)) {
+        opening->levels.seed = run->seed;
+        opening->given |= 1U << HV_SETTING_SEED;
+    }
+    if (!outer) {
+        return true;
+    }
+    hv_levels_merge(&opening->levels, &outer->levels, outer->given);
+    opening->given |= outer->given;
+    if (hv_given(outer->given, HV_SETTING_TABLE)) {
+        opening->table = outer->table;
+    }
+    if (hv_given(outer->given, HV_SETTING_CONTROL)) {
+        memcpy(opening->control, outer->control, sizeof opening->control);
+    }
+    return add_rules(opening, outer, error);
+}
+
+static bool spawn(struct run *run, const char *const *argv, struct hv_error *error) {
+    struct server *server = &run->server;
+    char tool_folder[PATH_MAX];
+    if (!find_tool_folder(tool_folder, error) || !complete_opening(run, error) ||
+        (server->log = workspace_make_file(&run->workspace, error)) < 0) {
+        return false;
+    }
+    const int nothing = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    if (nothing < 0) {
+        return hv_fail(error, "can't open /dev/null: %s", strerror(errno));
+    }
+    const struct launch_plan plan = {
+        .argv = argv,
+        .settings = &run->opening,
+        .probes = run->options->probes,
+        .search_first = tool_folder,
+        .streams = {nothing, server->log, server->log},
+        .contained = true,
+    };
+    const bool started = launch_start(&server->launch, &plan, error) == EXIT_WELL;
+    close(nothing);
+    if (!started) {
+        return false;
+    }
+    run->opening = (struct hv_change){0};
+    if (!run->has_seed) {
+        run->has_seed = true;
+        run->seed = hv_control_store(server->launch.block)->levels.seed;
+    }
+    char pid[16];
+    snprintf(pid, sizeof pid, "%d", server->launch.pid);
+    return scope_provide(&run->scope, "PID", pid, NEEDS_STARTED, error) &&
+           scope_provide(&run->scope, "CONTROL", server->launch.control, NEEDS_STARTED, error);
+}
+
+/* A program that `kill` signalled may still be on its way out. */
+static bool replace_previous(struct run *run, struct hv_error *error) {
+    if (!run->server.launch.pid) {
+        return true;
+    }
+    if (!server_await_end(run, error) || !server_check(run, error) ||
+        !server_check_intercepted(run, error)) {
+        return false;
+    }
+    run_extend(run);
+    return server_retire(run, error) || run_break(run);
+}
+
+bool server_start(struct run *run, const char *const *argv, unsigned names,
+                  struct hv_error *error) {
+    struct server *server = &run->server;
+    if (!replace_previous(run, error)) {
+        return false;
+    }
+    snprintf(server->name, sizeof server->name, "%s", base_name(argv[0]));
+    server->names = names & (NEEDS_SOCKET | NEEDS_PORT);
+    if (!spawn(run, argv, error)) {
+        return run_break(run);
+    }
+    while (server->launch.block->totals.processes == 0 && server_is_running(server)) {
+        if (!run_in_time(run, server->name, "load the shim", error) ||
+            !run_pause(run, START_TICK, error)) {
+            return false;
+        }
+    }
+    /* Greeting it now keeps the connection's own allocations clear of the faults to come. */
+    return !server->names || client_connect(run, run_will_talk(run), error);
+}
+
+bool server_set(struct run *run, struct hv_change *change, struct hv_error *error) {
+    const struct hv_change *outer = run->options->settings;
+    return (!outer || !change->clears_rules || add_rules(change, outer, error)) &&
+           hv_control_set(run->server.launch.block, change, error);
+}
+
+bool server_is_running(struct server *server) {
+    return server->launch.pid && !launch_poll(&server->launch);
+}
+
+void server_signal(struct server *server, int signal) {
+    if (server_is_running(server)) {
+        server->signal = signal;
+        kill(server->launch.pid, signal);
+    }
+}
+
+bool server_await_end(struct run *run, struct hv_error *error) {
+    while (server_is_running(&run->server)) {
+        if (!run_in_time(run, run->server.name, "end", error) || !run_pause(run, END_TICK, error)) {
+            return false;
+        }
+    }
+    return true;
+}
+
+bool server_stop(struct run *run, struct hv_error *error) {
+    client_close(&run->connection);
+    if (server_is_running(&run->server)) {
+        server_signal(&run->server, SIGTERM);
+        kill(run->server.launch.pid, SIGCONT);
+    }
+    return server_await_end(run, error);
+}
+
+bool server_fail_dead(struct run *run, struct hv_error *error) {
+    const struct server *server = &run->server;
+    if (server->launch.signal) {
+        hv_fail(error, "%s was killed by %s, which no step expects", server->name,
+                signal_text(server->launch.signal).text);
+    } else {
+        hv_fail(error, "%s exited with status %d, which no step expects", server->name,
+                server->launch.status);
+    }
+    return run_fail(run, SCENARIO_DIED);
+}
+
+bool server_check(struct run *run, struct hv_error *error) {
+    struct server *server = &run->server;
+    if (!server->launch.pid || server->end_known || server_is_running(server)) {
+        return true;
+    }
+    const int status = server->launch.status;
+    const bool as_asked =
+        server->signal && (status == 0 || status == EXIT_SIGNAL_BASE + server->signal);
+    server->end_known = as_asked || run_expects_end(run);
+    return server->end_known || server_fail_dead(run, error);
+}
+
+bool server_check_intercepted(struct run *run, struct hv_error *error) {
+    struct launch *launch = &run->server.launch;
+    if (!launch->pid) {
+        return true;
+    }
+    json_t *report = report_build(launch->block, &launch->bypass, NULL);
+    if (!report) {
+        out_of_memory(error);
+        return run_break(run);
+    }
+    const bool intercepted = report_intercepted(report);
+    json_decref(report);
+    if (intercepted) {
+        return true;
+    }
+    hv_fail(error, "%s bypassed the shim, so no setting reached it", run->server.name);
+    return run_fail(run, SCENARIO_REFUSED);
+}
+
+bool server_retire(struct run *run, struct hv_error *error) {
+    struct server *server = &run->server;
+    const struct scenario_options *options = run->options;
+    client_close(&run->connection);
+    const bool forced = server_is_running(server);
+    server_signal(server, SIGKILL);
+    for (siginfo_t signal; server_is_running(server);) {
+        signals_wait(END_TICK, &signal);
+    }
+    const bool ok = !server->launch.pid || !options->inspect ||
+                    options->inspect(options->context, &server->launch, forced, error);
+    launch_close(&server->launch);
+    if (server->log > 0) {
+        close(server->log);
+    }
+    *server = (struct server){0};
+    return ok;
+}

@@ -1,0 +1,118 @@
+/* The `sh` step. Variables reach the shell through its environment, and so are never read as code.
+ */
+#include "scenario/run.h"
+
+#include "base/text.h"
+#include "launch/environment.h"
+#include "launch/signals.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define TICK (10 * HV_MILLISECOND)
+
+enum {
+    OUTPUT_SIZE_MAX = 16 * 1024 * 1024,
+    EVIDENCE_SIZE = 4096,
+};
+
+/* The scenario's variables, `path`, and the rest of the tool's environment. Only the array is new.
+ */
+static char **make_environment(struct scope *scope, char *path) {
+    size_t count = 0;
+    while (environ[count]) {
+        count++;
+    }
+    char **environment = calloc(scope->count + count + 2, sizeof *environment);
+    if (!environment) {
+        return NULL;
+    }
+    char **next = environment;
+    *next++ = path;
+    for (size_t i = 0; i < scope->count; i++) {
+        *next++ = scope->variables[i].entry;
+    }
+    for (char **entry = environ; *entry; entry++) {
+        if (strncmp(*entry, "PATH=", strlen("PATH=")) != 0 &&
+            !scope_find(scope, *entry, strcspn(*entry, "="))) {
+            *next++ = *entry;
+        }
+    }
+    return environment;
+}
+
+/* Returns the shell's pid, or -1. */
+static pid_t spawn(struct run *run, const char *command, int out, int err, struct hv_error *error) {
+    char folder[PATH_MAX];
+    if (!find_tool_folder(folder, error)) {
+        return -1;
+    }
+    const char *inherited = getenv("PATH");
+    char *path = text_printf("PATH=%s:%s", folder, inherited ? inherited : "/bin:/usr/bin");
+    char **environment = path ? make_environment(&run->scope, path) : NULL;
+    const pid_t pid = environment ? fork() : -1;
+    if (pid == 0) {
+        setpgid(0, 0);
+        signals_restore();
+        const int nothing = open("/dev/null", O_RDONLY | O_CLOEXEC);
+        if (dup2(nothing, STDIN_FILENO) >= 0 && dup2(out, STDOUT_FILENO) >= 0 &&
+            dup2(err, STDERR_FILENO) >= 0) {
+            execle("/bin/sh", "sh", "-c", command, (char *)NULL, environment);
+        }
+        dprintf(err, "can't run /bin/sh: %s\n", strerror(errno));
+        _exit(EXIT_CANNOT_RUN);
+    }
+    if (pid < 0) {
+        hv_fail(error, "can't start a shell: %s", strerror(errno));
+    }
+    free(environment);
+    free(path);
+    return pid;
+}
+
+/* A shell that is given up on is left for the end of the run, which kills every child. */
+static bool await_success(struct run *run, pid_t pid, struct hv_error *error) {
+    int status = 0;
+    while (waitpid(pid, &status, WNOHANG) == 0) {
+        if (!server_check(run, error) || !run_in_time(run, "the command", "finish", error) ||
+            !run_pause(run, TICK, error)) {
+            return false;
+        }
+    }
+    if (WIFSIGNALED(status)) {
+        hv_fail(error, "the command was killed by %s", signal_text(WTERMSIG(status)).text);
+    } else if (WEXITSTATUS(status) != 0) {
+        hv_fail(error, "the command exited with status %d", WEXITSTATUS(status));
+    }
+    return status == 0 || run_fail(run, SCENARIO_UNMET);
+}
+
+bool shell_run(struct run *run, const char *command, struct hv_error *error) {
+    const int out = workspace_make_file(&run->workspace, error);
+    const int err = out < 0 ? -1 : workspace_make_file(&run->workspace, error);
+    const pid_t pid = err < 0 ? -1 : spawn(run, command, out, err, error);
+    bool ok = pid < 0 ? run_break(run) : await_success(run, pid, error);
+    struct buffer *reply = &run->reply;
+    if (ok) {
+        buffer_truncate(reply, 0);
+        buffer_add_file_end(reply, out, OUTPUT_SIZE_MAX);
+        while (reply->size > 0 && strchr("\r\n", reply->bytes[reply->size - 1])) {
+            buffer_truncate(reply, reply->size - 1);
+        }
+        ok = scope_check(&run->scope, reply, error);
+    } else if (pid > 0) {
+        buffer_add_file_end(&run->shell_output, out, EVIDENCE_SIZE);
+        buffer_add_file_end(&run->shell_output, err, EVIDENCE_SIZE);
+    }
+    if (out >= 0) {
+        close(out);
+    }
+    if (err >= 0) {
+        close(err);
+    }
+    return ok;
+}

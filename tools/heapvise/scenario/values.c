@@ -1,0 +1,184 @@
+#include "scenario/values.h"
+
+#include "control/children.h"
+#include "control/usage.h"
+#include "scenario/run.h"
+
+#include <stdio.h>
+#include <string.h>
+
+enum {
+    LOG_SIZE_MAX = 16 * 1024 * 1024
+};
+
+/* ---- shim.FIELD ---- */
+
+struct figures {
+    uint64_t used, peak, pressure, maxmemory, limit, cow, cow_peak;
+    uint64_t fault_count, violations, resizes, forks, held, seed;
+};
+
+#define FIGURE(name) \
+    { "shim." #name, offsetof(struct figures, name) }
+
+static const struct figure {
+    const char *name;
+    size_t offset;
+} figure_table[] = {
+    FIGURE(used),  FIGURE(peak),     FIGURE(pressure),    FIGURE(maxmemory),  FIGURE(limit),
+    FIGURE(cow),   FIGURE(cow_peak), FIGURE(fault_count), FIGURE(violations), FIGURE(resizes),
+    FIGURE(forks), FIGURE(held),     FIGURE(seed),
+};
+
+static const struct figure *find_figure(const char *name, struct hv_error *error) {
+    struct hv_suggestion suggestion = {.typed = name};
+    for (size_t i = 0; i < HV_COUNT(figure_table); i++) {
+        if (strcasecmp(name, figure_table[i].name) == 0) {
+            return &figure_table[i];
+        }
+        hv_suggestion_offer(&suggestion, figure_table[i].name);
+    }
+    hv_fail(error, "unknown value '%s'; did you mean '%s'?", name, suggestion.nearest);
+    return NULL;
+}
+
+/* A forked child starts with its parent's heap, and so may well have the higher peak. */
+static struct hv_usage program_usage(struct hv_block *block) {
+    struct hv_usage best = {.levels = hv_control_store(block)->levels};
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        struct hv_process *process = &block->processes[i];
+        if (process->serial && !process->forked) {
+            const struct hv_usage usage = hv_process_usage(block, process);
+            best = usage.peak >= best.peak ? usage : best;
+        }
+    }
+    return best;
+}
+
+static struct figures take_figures(struct hv_block *block) {
+    hv_children_sample(block);
+    const struct hv_usage usage = program_usage(block);
+    struct figures figures = {
+        .used = usage.used,
+        .peak = usage.peak,
+        .pressure = usage.pressure,
+        .maxmemory = usage.levels.maxmemory,
+        .limit = usage.levels.limit,
+        .cow = usage.cow,
+        .fault_count = block->totals.faults,
+        .violations = block->totals.violations,
+        .resizes = block->totals.resizes,
+        .forks = block->totals.forks,
+        .seed = usage.levels.seed,
+    };
+    for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
+        struct hv_fork *fork = &block->forks[i];
+        figures.held += fork->serial && fork->held && hv_fork_alive(fork);
+        figures.cow_peak = fork->cow_peak > figures.cow_peak ? fork->cow_peak : figures.cow_peak;
+    }
+    return figures;
+}
+
+static void read_figure(struct hv_block *block, const struct figure *figure, struct value *value) {
+    const struct figures figures = take_figures(block);
+    uint64_t number;
+    memcpy(&number, (const char *)&figures + figure->offset, sizeof number);
+    value_set_number(value, number > INT64_MAX ? INT64_MAX : (int64_t)number);
+}
+
+/* ---- All names ---- */
+
+enum source {
+    SOURCE_REPLY,
+    SOURCE_EXIT,
+    SOURCE_LOG,
+    SOURCE_INFO,
+    SOURCE_SHIM,
+    SOURCE_COUNT,
+};
+
+static const struct {
+    const char *name;
+    unsigned needs;
+    bool has_fields, numeric;
+} sources[SOURCE_COUNT] = {
+    [SOURCE_REPLY] = {"reply", NEEDS_REPLY, false, false},
+    [SOURCE_EXIT] = {"exit", NEEDS_STARTED | NEEDS_EXIT, false, true},
+    [SOURCE_LOG] = {"log", NEEDS_STARTED, false, false},
+    [SOURCE_INFO] = {"info", NEEDS_RUNNING | NEEDS_CONNECTION, true, false},
+    [SOURCE_SHIM] = {"shim", NEEDS_STARTED, true, true},
+};
+
+static enum source find_source(const char *name, size_t length) {
+    enum source source = 0;
+    while (source < SOURCE_COUNT && (strlen(sources[source].name) != length ||
+                                     strncasecmp(name, sources[source].name, length) != 0)) {
+        source++;
+    }
+    return source;
+}
+
+bool value_is_reserved(const char *name, size_t length) {
+    return find_source(name, length) != SOURCE_COUNT;
+}
+
+static bool fail_unknown(const struct scope *scope, const char *name, struct hv_error *error) {
+    char stem[64];
+    char names[VARIABLES_MAX][sizeof stem];
+    snprintf(stem, sizeof stem, "%.*s", (int)strcspn(name, "."), name);
+    struct hv_suggestion suggestion = {.typed = stem};
+    for (enum source source = 0; source < SOURCE_COUNT; source++) {
+        hv_suggestion_offer(&suggestion, sources[source].name);
+    }
+    for (size_t i = 0; i < scope->count; i++) {
+        const char *entry = scope->variables[i].entry;
+        snprintf(names[i], sizeof names[i], "%.*s", (int)name_length(entry), entry);
+        hv_suggestion_offer(&suggestion, names[i]);
+    }
+    if (suggestion.distance > 2 || suggestion.distance >= strlen(stem)) {
+        return hv_fail(error,
+                       "unknown value '%s'; expected reply, exit, log, info.FIELD, shim.FIELD or "
+                       "a name from an earlier `let`",
+                       name);
+    }
+    return hv_fail(error, "unknown value '%s'; did you mean '%s%s'?", name, suggestion.nearest,
+                   suggestion.distance ? name + strlen(stem) : "");
+}
+
+bool value_read(struct scope *scope, const char *name, struct value *value,
+                struct hv_error *error) {
+    if (scope_find(scope, name, strlen(name))) {
+        return scope_read(scope, name, strlen(name), value, error);
+    }
+    const size_t stem = strcspn(name, ".");
+    const enum source source = find_source(name, stem);
+    if (source == SOURCE_COUNT || (name[stem] && !sources[source].has_fields)) {
+        return fail_unknown(scope, name, error);
+    }
+    if (sources[source].has_fields && (!name[stem] || !name[stem + 1])) {
+        return hv_fail(error, "expected %s.FIELD", sources[source].name);
+    }
+    const struct figure *figure = NULL;
+    if (source == SOURCE_SHIM && !(figure = find_figure(name, error))) {
+        return false;
+    }
+    scope->needs |= sources[source].needs;
+    value->numeric = sources[source].numeric;
+    struct run *run = scope->run;
+    if (!run) {
+        value->unknown = true;
+    } else if (figure) {
+        read_figure(run->server.launch.block, figure, value);
+    } else if (source == SOURCE_INFO) {
+        return client_info(run, name + stem + 1, &value->text, error);
+    } else if (source == SOURCE_LOG) {
+        buffer_add_file_end(&value->text, run->server.log, LOG_SIZE_MAX);
+    } else if (source == SOURCE_REPLY) {
+        buffer_add_string(&value->text, buffer_text(&run->reply));
+    } else if (server_await_end(run, error)) {
+        value_set_number(value, run->server.launch.status);
+    } else {
+        return false;
+    }
+    return true;
+}

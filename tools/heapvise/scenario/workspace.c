@@ -1,0 +1,127 @@
+#include "scenario/workspace.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <stdalign.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+enum {
+    PORT_ATTEMPTS = 100,
+    DEPTH_MAX = 256,
+};
+
+/* TMPDIR is passed over if it is too long to hold a socket. */
+static bool make_folder(struct workspace *workspace, struct hv_error *error) {
+    const char *const places[] = {getenv("TMPDIR"), "/tmp"};
+    char *folder = workspace->folder;
+    for (size_t i = 0; i < HV_COUNT(places); i++) {
+        if (places[i] && places[i][0] == '/' &&
+            (size_t)snprintf(folder, sizeof workspace->folder, "%s/heapvise-XXXXXX", places[i]) <
+                sizeof workspace->folder &&
+            mkdtemp(folder)) {
+            workspace->socket.sun_family = AF_UNIX;
+            snprintf(workspace->socket.sun_path, sizeof workspace->socket.sun_path, "%s/socket",
+                     folder);
+            return true;
+        }
+    }
+    folder[0] = '\0';
+    return hv_fail(error, "can't make a temporary folder in TMPDIR or /tmp: %s", strerror(errno));
+}
+
+static bool find_free_port(struct sockaddr_in *address) {
+    *address = (struct sockaddr_in){.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    socklen_t size = sizeof *address;
+    const int probe = socket(AF_INET, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (probe < 0) {
+        return false;
+    }
+    const bool found = bind(probe, (struct sockaddr *)address, size) == 0 &&
+                       getsockname(probe, (struct sockaddr *)address, &size) == 0;
+    close(probe);
+    return found;
+}
+
+/* The port must stay unbound for the program, so runs claim it by an abstract socket's name. */
+static bool claim_port(struct workspace *workspace, struct hv_error *error) {
+    workspace->claim = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    for (int i = 0; workspace->claim >= 0 && i < PORT_ATTEMPTS && find_free_port(&workspace->port);
+         i++) {
+        struct sockaddr_un name = {.sun_family = AF_UNIX};
+        snprintf(name.sun_path + 1, sizeof name.sun_path - 1, "heapvise port %d",
+                 ntohs(workspace->port.sin_port));
+        if (bind(workspace->claim, (struct sockaddr *)&name, sizeof name) == 0) {
+            return true;
+        }
+    }
+    return hv_fail(error, "can't find a free loopback port: %s", strerror(errno));
+}
+
+bool workspace_open(struct workspace *workspace, struct hv_error *error) {
+    return make_folder(workspace, error) && claim_port(workspace, error);
+}
+
+bool workspace_provide(const struct workspace *workspace, struct scope *scope,
+                       struct hv_error *error) {
+    char port[8];
+    snprintf(port, sizeof port, "%d", workspace ? ntohs(workspace->port.sin_port) : 0);
+    return scope_provide(scope, "DIR", workspace ? workspace->folder : NULL, NEEDS_VARIABLE,
+                         error) &&
+           scope_provide(scope, "SOCKET", workspace ? workspace->socket.sun_path : NULL,
+                         NEEDS_SOCKET, error) &&
+           scope_provide(scope, "PORT", workspace ? port : NULL, NEEDS_PORT, error) &&
+           scope_provide(scope, "PID", NULL, NEEDS_STARTED, error) &&
+           scope_provide(scope, "CONTROL", NULL, NEEDS_STARTED, error);
+}
+
+int workspace_make_file(const struct workspace *workspace, struct hv_error *error) {
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s/output-XXXXXX", workspace->folder);
+    const int file = mkostemp(path, O_APPEND | O_CLOEXEC);
+    if (file < 0) {
+        hv_fail(error, "can't make a file in %s: %s", workspace->folder, strerror(errno));
+    } else {
+        unlink(path);
+    }
+    return file;
+}
+
+/* Follows no link. Uses no heap, so that it works when memory has run out. */
+static void remove_tree(int parent, const char *name, unsigned depth) {
+    if (unlinkat(parent, name, 0) == 0 || depth == DEPTH_MAX) {
+        return;
+    }
+    fchmodat(parent, name, S_IRWXU, AT_SYMLINK_NOFOLLOW);
+    const int folder = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    if (folder < 0) {
+        return;
+    }
+    alignas(struct dirent64) char entries[1024];
+    for (ssize_t size; (size = getdents64(folder, entries, sizeof entries)) > 0;) {
+        for (ssize_t at = 0; at < size;) {
+            const struct dirent64 *entry = (const struct dirent64 *)(entries + at);
+            if (strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0) {
+                remove_tree(folder, entry->d_name, depth + 1);
+            }
+            at += entry->d_reclen;
+        }
+    }
+    close(folder);
+    unlinkat(parent, name, AT_REMOVEDIR);
+}
+
+void workspace_close(struct workspace *workspace) {
+    if (workspace->folder[0]) {
+        remove_tree(AT_FDCWD, workspace->folder, 0);
+    }
+    if (workspace->claim > 0) {
+        close(workspace->claim);
+    }
+    *workspace = (struct workspace){0};
+}

@@ -1,0 +1,31 @@
+/* What each run has to itself: $DIR, $SOCKET and $PORT. */
+#ifndef HEAPVISE_SCENARIO_WORKSPACE_H
+#define HEAPVISE_SCENARIO_WORKSPACE_H
+
+#include "scenario/scope.h"
+
+#include <netinet/in.h>
+#include <sys/un.h>
+
+/* All zeros is a closed workspace. */
+struct workspace {
+    char folder[80]; /* short enough for the socket's address */
+    struct sockaddr_un socket;
+    struct sockaddr_in port;
+    int claim; /* keeps other runs off the port */
+};
+
+/* Call workspace_close() even after a failure. */
+bool workspace_open(struct workspace *workspace, struct hv_error *error);
+
+/* Sets the built-in variables. With `workspace` NULL they are unknown. */
+bool workspace_provide(const struct workspace *workspace, struct scope *scope,
+                       struct hv_error *error);
+
+/* An open file with no name, for a program's output; or -1. */
+int workspace_make_file(const struct workspace *workspace, struct hv_error *error);
+
+/* Removes the folder, with everything in it. */
+void workspace_close(struct workspace *workspace);
+
+#endif
