@@ -32,7 +32,7 @@ def run(command: Sequence[object], env: Mapping[str, str] | None = None,
         statuses: Sequence[int] = (0,)) -> str:
     words = [str(word) for word in command]
     result = subprocess.run(words, env={**os.environ, **(env or {})}, stdin=subprocess.DEVNULL,
-                            capture_output=True, text=True, timeout=600, check=False)
+                            capture_output=True, text=True, errors="replace", timeout=600, check=False)
     if result.returncode not in statuses:
         sys.exit(f"bench: {' '.join(words)} exited {result.returncode}\n{result.stderr}")
     return result.stdout

@@ -13,9 +13,11 @@ from pathlib import Path
 import bench_dict
 import bench_servers
 import bench_shim
+import bench_sweep
 from measure import Setup, Table
 
-PARTS = {"shim": bench_shim.tables, "dict": bench_dict.tables, "servers": bench_servers.tables}
+PARTS = {"shim": bench_shim.tables, "dict": bench_dict.tables, "servers": bench_servers.tables,
+         "sweep": bench_sweep.tables}
 
 
 def machine() -> str:

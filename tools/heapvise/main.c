@@ -4,6 +4,7 @@
  *   launch/    finding a program, starting it under the shim, and supervising it
  *   report/    control block -> JSON document -> text, with symbols for the stacks
  *   scenario/  checking and running scenario files
+ *   sweep/     failing each allocation site in turn; sweep.h has its map
  *   ci/        workers, shards, and results as text, TAP and JUnit
  *   forecast/  predicting table growths
  *   base/      errors, safe text, output files, ELF files
@@ -16,11 +17,7 @@
 #include <string.h>
 
 static const struct command *const commands[] = {
-    &command_run,
-    &command_set,
-    &command_report,
-    &command_test,
-    &command_forecast,
+    &command_run, &command_set, &command_report, &command_test, &command_sweep, &command_forecast,
 };
 
 static void print_overview(FILE *out) {

@@ -53,6 +53,7 @@ extern const struct command command_run;
 extern const struct command command_set;
 extern const struct command command_report;
 extern const struct command command_test;
+extern const struct command command_sweep;
 extern const struct command command_forecast;
 
 /* Parses the words after the command's name, and reuses their array for the operands. */

@@ -1,6 +1,7 @@
 #include "report/report.h"
 #include "commands/command.h"
 #include "report/holders.h"
+#include "sweep/document.h"
 
 #include <string.h>
 
@@ -28,12 +29,13 @@ static bool write_folded_exit(json_t *report, FILE *out, struct hv_error *error)
 static const struct format {
     const char *name;
     bool (*write)(json_t *report, FILE *out, struct hv_error *error);
+    bool (*write_sweep)(json_t *document, FILE *out, struct hv_error *error);
 } formats[] = {
-    {"text", write_text},
-    {"json", report_write_json},
-    {"html", report_write_html},
-    {"folded-peak", write_folded_peak},
-    {"folded-exit", write_folded_exit},
+    {"text", write_text, document_write_text},
+    {"json", report_write_json, report_write_json},
+    {"html", report_write_html, document_write_html},
+    {"folded-peak", write_folded_peak, NULL},
+    {"folded-exit", write_folded_exit, NULL},
 };
 
 static const struct format *find_format(const char *name, struct hv_error *error) {
@@ -46,9 +48,24 @@ static const struct format *find_format(const char *name, struct hv_error *error
     return NULL;
 }
 
+/* What there is of an incomplete sweep is shown, but must not pass for the whole. */
+static bool show_sweep(json_t *first, const struct arguments *arguments,
+                       const struct format *format, struct hv_error *error) {
+    if (!document_merge(first, arguments->operands, error)) {
+        return false;
+    }
+    if (!format->write_sweep) {
+        return hv_fail(error, "a sweep can't be shown with --format %s", format->name);
+    }
+    return format->write_sweep(first, stdout, error) && document_check_complete(first, error);
+}
+
 static bool show(struct arguments *arguments, int *status, struct hv_error *error) {
-    if (arguments->operand_count != 1) {
-        return hv_fail(error, "expected one file: heapvise report %s", command_report.usage);
+    if (arguments->operand_count == 0 ||
+        (arguments->values[OPTION_WATCH] && arguments->operand_count > 1)) {
+        return hv_fail(
+            error, "expected one file or, without --watch, a sweep's shards: heapvise report %s",
+            command_report.usage);
     }
     const struct format *format = find_format(arguments->values[OPTION_FORMAT], error);
     if (!format) {
@@ -63,8 +80,10 @@ static bool show(struct arguments *arguments, int *status, struct hv_error *erro
     if (!report) {
         return false;
     }
-    const bool ok = format->write(report, stdout, error);
-    if (ok && report_has_findings(report)) {
+    const bool swept = report_is_sweep(report) || arguments->operand_count > 1;
+    const bool ok =
+        swept ? show_sweep(report, arguments, format, error) : format->write(report, stdout, error);
+    if (ok && (swept ? document_fails(report) : report_has_findings(report))) {
         *status = EXIT_FINDINGS;
     }
     json_decref(report);
@@ -73,12 +92,12 @@ static bool show(struct arguments *arguments, int *status, struct hv_error *erro
 
 const struct command command_report = {
     .name = "report",
-    .usage = "CONTROL|REPORT.json [OPTIONS]",
+    .usage = "CONTROL|REPORT.json|SHARD.json... [OPTIONS]",
     .summary = "explain a run, from its control file or a saved report",
     .details =
         "Prints the report of a run, live or ended, on standard output. Exits 1 if a check\n"
         "was violated, and 125 if the file can't be read. The folded formats are stacks for\n"
-        "flame-graph tools, from a run that had --profile.",
+        "flame-graph tools, from a run that had --profile. A sweep's shards are merged.",
     .example = "heapvise report /tmp/redis.control --format json",
     .options =
         {

@@ -142,7 +142,7 @@ json_t *report_load(const char *path, struct hv_error *error) {
         return load_control(path, error);
     }
     json_t *report = json_file_load(path, error);
-    if (report && !check_report(report, path, error)) {
+    if (report && !report_is_sweep(report) && !check_report(report, path, error)) {
         json_decref(report);
         return NULL;
     }
@@ -155,6 +155,10 @@ bool report_write_json(json_t *report, FILE *out, struct hv_error *error) {
     }
     fputc('\n', out);
     return true;
+}
+
+bool report_is_sweep(const json_t *report) {
+    return json_object_get(report, "sites") && !json_object_get(report, "memory");
 }
 
 bool report_has_findings(const json_t *report) {

@@ -19,7 +19,7 @@ enum {
  * no debug information is read. NULL when memory runs out. */
 json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct symbols *symbols);
 
-/* From a control file or a saved report. */
+/* From a control file or a saved report. A sweep's JSON is returned too, unchecked. */
 json_t *report_load(const char *path, struct hv_error *error);
 
 /* The frames of the site with that index: empty for HV_NONE, NULL when memory runs out. */
@@ -29,6 +29,9 @@ json_t *report_stack(const struct hv_block *block, uint32_t site, struct symbols
 json_t *json_file_load(const char *path, struct hv_error *error);
 
 /* ---- Reading them. Missing or mistyped fields count as zero or empty. ---- */
+
+/* If so, it is for sweep/document.h, and for nothing below but report_write_json(). */
+bool report_is_sweep(const json_t *report);
 
 /* Whether a check was violated. Faults are not findings: they were asked for. */
 bool report_has_findings(const json_t *report);

@@ -35,6 +35,10 @@ static ssize_t write_as_text(void *markup, const char *bytes, size_t size) {
     return (ssize_t)size;
 }
 
+FILE *page_open_text(FILE *markup) {
+    return fopencookie(markup, "w", (cookie_io_functions_t){.write = write_as_text});
+}
+
 static void write_note(const struct page *page, void (*say)(const json_t *subject, FILE *out),
                        const json_t *subject) {
     fputs("<p class=soft>", page->markup);
@@ -348,7 +352,7 @@ bool report_write_html(json_t *report, FILE *out, struct hv_error *error) {
         .report = report,
         .surge = largest_surge(report),
         .markup = out,
-        .text = fopencookie(out, "w", (cookie_io_functions_t){.write = write_as_text}),
+        .text = page_open_text(out),
     };
     if (!page.text) {
         return out_of_memory(error);

@@ -16,6 +16,9 @@ struct page {
 
 extern const char page_style[];
 
+/* A stream that escapes what it passes on to `markup`. NULL when memory runs out. */
+FILE *page_open_text(FILE *markup);
+
 /* Draws the timeline of a process, and a close-up of its chief event if that is brief. */
 void chart_write(const struct page *page, const json_t *process);
 

@@ -1,0 +1,128 @@
+/* How findings are shown, saved, accepted and replayed. */
+#include "sweeps.h"
+
+#include <signal.h>
+
+TestSuite(findings, .timeout = 240);
+
+Test(findings, sites_with_one_cause_are_one_finding) {
+    const struct swept swept = SWEEP(PLANTED, "unchecked", "unchecked_again");
+    cr_assert_eq(count_sites(swept, "crash", "unchecked"), 2);
+    assert_contains(swept.run.out, "crash: after a failed allocation in unchecked (planted.c:");
+    assert_contains(swept.run.out, "[2 sites]\n  killed by SIGSEGV\n");
+    assert_contains(swept.run.out, "    at main (");
+    assert_contains(swept.run.out,
+                    text("  replay: %s\n", string_at(swept.document, "sites.0.replay")));
+    assert_contains(swept.run.out,
+                    text("  also site %s, through ", string_at(swept.document, "sites.1.site")));
+    assert_contains(swept.run.out, "FAILED: 1 finding\n");
+}
+
+Test(findings, fail_on_chooses_the_outcomes_that_fail) {
+    const struct swept swept = SWEEP("--fail-on", "crash,hang", PLANTED, "leaks");
+    assert_status(swept.run, 0);
+    assert_contains(swept.run.out, "not in --fail-on");
+    assert_status(SWEEP("--fail-on", "crash,leak", PLANTED, "leaks").run, 1);
+    assert_status(SWEEP("--fail-on", "none", PLANTED, "unchecked").run, 0);
+}
+
+static struct swept sweep_accepting(const char *entries) {
+    const char *path = temp_path("accepted");
+    write_file(path, entries);
+    return SWEEP("--accept", path, PLANTED, "unchecked", "leaks");
+}
+
+Test(findings, accepted_sites_do_not_fail_the_sweep) {
+    struct swept swept = sweep_accepting("");
+    assert_contains(swept.run.out, "FAILED: 2 findings");
+    const char *crash = string_at(the_site(swept, "crash", NULL), "site");
+
+    swept = sweep_accepting(text("%s\nin:leaks crash\n", crash));
+    assert_contains(swept.run.out, "; 1 accepted\nFAILED: 1 finding");
+    assert_contains(swept.run.out, "matches no finding: in:leaks crash");
+
+    swept =
+        sweep_accepting(text("\xef\xbb\xbfsite:%s\r\n\r\n# known\r\n\tin:lea*\tleak # why", crash));
+    assert_status(swept.run, 0);
+    cr_assert_str_eq(string_at(the_site(swept, "leak", NULL), "accepted"), "in:lea* leak");
+    assert_lacks(swept.run.out, "warning");
+}
+
+Test(findings, a_file_of_accepted_sites_may_be_utf_16) {
+    const char *path = temp_path("accepted");
+    assert_status(RUN("sh", "-c", "printf 'lib:planted\\r\\n' | iconv -t UTF-16 >\"$0\"", path), 0);
+    assert_status(SWEEP("--accept", path, PLANTED, "unchecked").run, 0);
+}
+
+static const char *xpath(const char *file, const char *query) {
+    const struct outcome run = RUN("xmllint", "--xpath", query, file);
+    assert_status(run, 0);
+    return text("%.*s", (int)strcspn(run.out, "\n"), run.out);
+}
+
+Test(findings, junit_and_html_keep_hostile_text_as_text) {
+    const char *junit = temp_path("junit.xml");
+    const struct swept swept = SWEEP("--junit", junit, "--fail-on", "crash", PLANTED, "unchecked",
+                                     "leaks", "--", "]]><script>&\001\xff");
+    cr_assert_str_eq(xpath(junit, "count(//testcase)"), "3");
+    cr_assert_str_eq(xpath(junit, "count(//skipped)"), "1");
+    cr_assert_str_eq(xpath(junit, "string(//testcase[failure]/@name)"),
+                     string_at(the_site(swept, "crash", NULL), "site"));
+    cr_assert_str_eq(xpath(junit, "contains(//failure, ']]><script>&')"), "true");
+
+    const struct outcome page = RUN(heapvise_path(), "report", swept.path, "--format", "html");
+    assert_status(page, 1);
+    assert_contains(page.out, "script");
+    assert_lacks(page.out, "<script>");
+}
+
+/* The host prints its words and a checksum of its input before it meets the bug. */
+static void assert_replays_exactly(const char *input) {
+    const char *folder = text("%s/it's $(a) \"folder\"\n", temp_dir());
+    assert_status(RUN("mkdir", folder), 0);
+    const char *const *words =
+        WORDS("sh", "-c", "cat | \"$@\"", "sh", heapvise_path(), "sweep", "--json", "sweep.json",
+              PLANTED, "drops_output", "reads", "--", "", "a b", "it's", "$HOME `id` \\ !! * ~ ; #",
+              "-\n\n", "\033[2J\xff%s", "é");
+    struct command command = {.argv = words, .input = input, .directory = folder};
+    struct swept swept = {.run = run_command(command)};
+    assert_status(swept.run, 1);
+    assert_lacks(swept.run.out, "\033");
+    swept.document = load_json(text("%s/sweep.json", folder));
+    command.argv = words + 9;
+    const struct outcome plain = run_command(command);
+
+    for (const char *const *shell = WORDS("sh", "bash"); *shell; shell++) {
+        struct outcome again = replay(*shell, the_site(swept, "crash", "reads"));
+        assert_status(again, 128 + SIGSEGV);
+        cr_assert_str_eq(again.out, plain.out);
+        again = replay(*shell, the_site(swept, "wrong", "drops_output"));
+        assert_status(again, 1);
+        assert_contains(again.out, strstr(plain.out, "input "));
+    }
+}
+
+Test(findings, a_replay_keeps_hostile_words_and_a_short_input) {
+    assert_replays_exactly("-it's 100% \\n\xff!\n\n");
+}
+
+Test(findings, a_replay_keeps_a_long_input) {
+    assert_replays_exactly(text("%200000s", "!"));
+}
+
+Test(findings, a_file_on_standard_input_is_read_afresh_by_each_run) {
+    const char *input = temp_path("in put");
+    write_file(input, "!");
+    struct swept swept = {.path = temp_path("sweep.json")};
+    swept.run = RUN("sh", "-c", "\"$@\" <\"$0\"", input, heapvise_path(), "sweep", "--json",
+                    swept.path, PLANTED, "reads");
+    swept.document = load_json(swept.path);
+    assert_status(replay("sh", the_site(swept, "crash", "reads")), 128 + SIGSEGV);
+}
+
+Test(findings, a_replay_keeps_the_settings) {
+    const struct swept swept = SWEEP("--maxmemory", "1mb", "--pressure", "50%", "--fail",
+                                     "over:40%", PLANTED, "unchecked", "leaks");
+    assert_status(replay("sh", the_site(swept, "crash", NULL)), 128 + SIGSEGV);
+    assert_contains(replay("sh", the_site(swept, "leak", NULL)).err, "FAILED: 1 finding");
+}

@@ -1,0 +1,75 @@
+/* Our own programs survive the failure of each of their allocations. */
+#include "sweeps.h"
+
+TestSuite(ourselves, .timeout = 240);
+
+/* A worker's crash would reach the sweep only as the tool's own error message. */
+static void assert_survives(struct swept swept, size_t sites_least) {
+    for (const char *const *outcome = WORDS("crash", "abort", "hang", "leak"); *outcome;
+         outcome++) {
+        cr_assert_eq(count_sites(swept, *outcome, NULL), 0, "%s", swept.run.out);
+    }
+    cr_assert_geq(count_sites(swept, "handled", NULL), sites_least, "%s", swept.run.out);
+    assert_lacks(read_file(swept.path), "a worker was killed");
+}
+
+Test(ourselves, the_test_server_survives) {
+    assert_survives(SWEEP(source_path("tests/sweep/workout.scenario")), 20);
+}
+
+#define TOOL "--", heapvise_path()
+#define FAULTY_RUN "--fail", "size:40", PLANTED, "does_without", "keeps"
+
+Test(ourselves, run_survives) {
+    assert_survives(SWEEP("--fail", "exe:heapvise", TOOL, "run", "--json", "/dev/null", "--html",
+                          "/dev/stderr", "--", "true"),
+                    30);
+}
+
+Test(ourselves, naming_frames_survives) {
+    assert_survives(
+        SWEEP("--fail", "in:symbols_append,not-in:debuginfo_serve", TOOL, "run", FAULTY_RUN), 10);
+}
+
+Test(ourselves, a_crash_in_libdw_costs_only_names) {
+    const struct outcome run = RUN(heapvise_path(), "run", "--quiet", "--fail",
+                                   "in:debuginfo_serve", TOOL, "run", FAULTY_RUN);
+    assert_status(run, 3);
+    assert_contains(run.err, "some frames have no name");
+    assert_contains(run.err, "at planted+0x");
+    assert_survives(SWEEP("--fail", "in:dwarf_getaranges", TOOL, "run", FAULTY_RUN), 3);
+}
+
+Test(ourselves, report_survives_in_each_format) {
+    const char *saved = temp_path("run.json");
+    assert_status(RUN(heapvise_path(), "run", "--json", saved, "--profile", "--fail", "nth:1",
+                      PLANTED, "does_without", "keeps"),
+                  0);
+    assert_survives(SWEEP(TOOL, "report", saved), 30);
+    /* Every format loads the file in the same way. */
+    for (const char *const *format = WORDS("json", "html", "folded-peak"); *format; format++) {
+        assert_survives(
+            SWEEP("--fail", "not-in:report_load", TOOL, "report", saved, "--format", *format), 1);
+    }
+}
+
+Test(ourselves, merging_survives) {
+    const char *first = SWEEP("--shard", "1/2", PLANTED, "leaks", "breaks_on_error_path").path;
+    const char *second = SWEEP("--shard", "2/2", PLANTED, "leaks", "breaks_on_error_path").path;
+    assert_survives(
+        SWEEP("--fail", "not-in:json_file_load", TOOL, "report", first, second, "--format", "html"),
+        5);
+}
+
+Test(ourselves, forecast_survives) {
+    assert_survives(SWEEP(TOOL, "forecast", "--keys", "1000", "--used", "1m", "--maxmemory", "1g",
+                          "--format", "json"),
+                    10);
+}
+
+/* Each of these runs is a whole sweep, so one shard stands for all. */
+Test(ourselves, sweep_survives) {
+    assert_survives(SWEEP("--shard", "1/30", "--fail", "exe:heapvise,not-in:debuginfo_serve", TOOL,
+                          "sweep", "--jobs", "1", "--junit", "/dev/null", PLANTED, "leaks"),
+                    5);
+}

@@ -1,0 +1,50 @@
+/* Sweeping under a scenario. */
+#include "sweeps.h"
+
+TestSuite(scenarios, .timeout = 240);
+
+static const char *scenario(const char *steps) {
+    const char *path = text("%s/it's a.scenario", temp_dir());
+    write_file(path, steps);
+    return path;
+}
+
+Test(scenarios, planted_bugs_are_classified_and_replayed) {
+    const struct swept swept =
+        SWEEP(scenario(text("start '%s' drops_output does_without unchecked leaks frees_twice\n"
+                            "expect exit < 100\n"
+                            "expect log contains important\n",
+                            host_path("planted"))));
+    assert_contains(swept.run.out, "1 crash, 1 abort, 1 leak, 1 wrong, 3 handled");
+    const char *const bugs[][2] = {{"crash", "unchecked"},
+                                   {"abort", "frees_twice"},
+                                   {"leak", "leaks"},
+                                   {"wrong", "drops_output"}};
+    for (size_t i = 0; i < sizeof bugs / sizeof *bugs; i++) {
+        const struct outcome again = replay("sh", the_site(swept, bugs[i][0], bugs[i][1]));
+        assert_status(again, 1);
+        assert_contains(again.err, text("1 %s\n", bugs[i][0]));
+    }
+}
+
+Test(scenarios, a_step_past_its_deadline_is_a_hang) {
+    const char *path =
+        scenario(text("start '%s' retries\nexpect exit == 0\n", host_path("planted")));
+    the_site(SWEEP("--timeout", "3s", path), "hang", "retries");
+}
+
+Test(scenarios, redis_aborts_when_it_cannot_make_a_client) {
+    const struct swept swept =
+        SWEEP("--fail", "in:createClient,in:acceptUnixHandler,size:16kb..",
+              scenario("start redis-server --port 0 --unixsocket $SOCKET --dir $DIR\n"
+                       "send PING\n"
+                       "expect reply == PONG\n"));
+    assert_status(swept.run, 1);
+    cr_assert_eq(count_sites(swept, "crash", NULL) + count_sites(swept, "abort", NULL), 1);
+}
+
+Test(scenarios, one_that_is_malformed_or_fails_by_itself_is_refused) {
+    assert_refused(RUN(heapvise_path(), "sweep", scenario("strat true\n")), "a.scenario:1: ");
+    assert_refused(RUN(heapvise_path(), "sweep", scenario("start true\nexpect exit == 7\n")),
+                   "fails even with no fault, at line 2");
+}

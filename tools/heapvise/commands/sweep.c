@@ -1,0 +1,193 @@
+#include "sweep/sweep.h"
+#include "base/output.h"
+#include "ci/pool.h"
+#include "commands/command.h"
+#include "report/report.h"
+#include "sweep/accept.h"
+#include "sweep/catalog.h"
+#include "sweep/document.h"
+#include "sweep/replay.h"
+
+#include <fcntl.h>
+#include <string.h>
+#include <unistd.h>
+
+enum {
+    OPTION_ONCE,
+    OPTION_TIMEOUT,
+    OPTION_FAIL_ON,
+    OPTION_ACCEPT,
+    OPTION_JSON,
+    OPTION_JUNIT,
+    OPTION_JOBS,
+    OPTION_SHARD,
+    OPTION_REPLAY,
+};
+
+static bool parse_settings(const struct hv_change *given, struct sweep_plan *plan,
+                           struct hv_error *error) {
+    if (hv_given(given->given, HV_SETTING_CONTROL)) {
+        return hv_fail(error,
+                       "a sweep takes no --control: each of its runs has a block of its own");
+    }
+    if (given->rule_count > 1) {
+        return hv_fail(error, "a sweep takes one --fail; join selectors with commas, and all must "
+                              "match");
+    }
+    if (given->rule_count &&
+        !hv_rule_parse_selectors(given->rules[0].text, &plan->selectors, error)) {
+        return hv_fail_in(error, "in a sweep, --fail only narrows the sites (see --once)");
+    }
+    plan->settings = *given;
+    plan->settings.rule_count = 0;
+    plan->settings.clears_rules = false;
+    plan->settings.given &= ~(1U << HV_SETTING_FAIL);
+    plan->settings.given |= 1U << HV_SETTING_SEED; /* every run and every shard has the same */
+    struct hv_rule longest;
+    return hv_rule_parse(site_rule(plan, 0).text, &longest, error) ||
+           hv_fail_in(error, "--fail, with a site added");
+}
+
+static bool parse_replay(const char *value, struct sweep_plan *plan, struct hv_error *error) {
+    char copy[64];
+    snprintf(copy, sizeof copy, "%s", value);
+    char *second = copy;
+    const char *first = strsep(&second, ",");
+    struct target *target = &plan->replay;
+    const bool parsed =
+        second ? site_parse(first, &target->trigger) && site_parse(second, &target->site)
+               : site_parse(first, &target->site);
+    return (parsed && target->site) ||
+           hv_fail(error,
+                   "--replay %.60s: expected a site's 16 hexadecimal digits, or two sites "
+                   "joined by a comma",
+                   value);
+}
+
+static bool parse_plan(const struct arguments *arguments, struct sweep_plan *plan,
+                       struct hv_error *error) {
+    const char *const *values = arguments->values;
+    const char *timeout = values[OPTION_TIMEOUT];
+    plan->argv = arguments->operands;
+    plan->once = values[OPTION_ONCE];
+    plan->fail_on = OUTCOMES_DEFECTS;
+    if (arguments->operand_count == 0 ||
+        (!arguments->after_dashes && arguments->operand_count > 1)) {
+        return hv_fail(error, "expected one scenario, or -- and a program: heapvise sweep %s",
+                       command_sweep.usage);
+    }
+    if (timeout && !(hv_parse_duration(timeout, &plan->timeout, error) &&
+                     (plan->timeout || hv_fail(error, "expected more than 0")))) {
+        return hv_fail_in(error, "--timeout %.60s", timeout);
+    }
+    if (values[OPTION_FAIL_ON] && !outcomes_parse(values[OPTION_FAIL_ON], &plan->fail_on, error)) {
+        return hv_fail_in(error, "--fail-on");
+    }
+    return parse_settings(&arguments->settings, plan, error) &&
+           pool_parse_jobs(values[OPTION_JOBS], &plan->workers, error) &&
+           shard_parse(values[OPTION_SHARD], &plan->shard, error) &&
+           (!values[OPTION_REPLAY] || parse_replay(values[OPTION_REPLAY], plan, error));
+}
+
+static struct scenario *load_scenario(const char *path, struct hv_error *error) {
+    struct scenario *scenario = scenario_load(path, error);
+    if (!scenario && !strstr(path, SCENARIO_SUFFIX)) {
+        hv_fail_in(error, "expected a scenario, since a program follows --");
+    }
+    return scenario;
+}
+
+/* Otherwise the sweep's own files would take their numbers, and be handed to the program. */
+static void fill_closed_streams(void) {
+    for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++) {
+        if (fcntl(stream, F_GETFD) < 0) {
+            (void)!open("/dev/null", O_RDWR);
+        }
+    }
+}
+
+static bool sweep(struct arguments *arguments, int *status, struct hv_error *error) {
+    const char *json_path = arguments->values[OPTION_JSON];
+    const char *junit_path = arguments->values[OPTION_JUNIT];
+    struct input input = {0};
+    struct sweep_plan plan = {.input = &input};
+    struct scenario *scenario = NULL;
+    struct output json = {0};
+    struct output junit = {0};
+    json_t *document = NULL;
+    int interrupted = 0;
+    bool ok = false;
+
+    fill_closed_streams();
+    if (!parse_plan(arguments, &plan, error)) {
+        goto cleanup;
+    }
+    plan.accept = accept_load(arguments->values[OPTION_ACCEPT], error);
+    if (!plan.accept || (json_path && !output_open(&json, json_path, error)) ||
+        (junit_path && !output_open(&junit, junit_path, error))) {
+        goto cleanup;
+    }
+    if (outputs_collide(&json, &junit)) {
+        hv_fail(error, "--json and --junit both name %.300s", junit_path);
+        goto cleanup;
+    }
+    if (!arguments->after_dashes) {
+        plan.scenario = scenario = load_scenario(plan.argv[0], error);
+    }
+    if (arguments->after_dashes ? !input_capture(&input, json_path, error) : !scenario) {
+        goto cleanup;
+    }
+    document = sweep_run(&plan, &interrupted, error);
+    if (!document) {
+        goto cleanup;
+    }
+    /* Each form is written even if another can't be. A replay's stdout is the program's. */
+    ok = document_write_text(document, plan.replay.site ? stderr : stdout, error);
+    fflush(stdout);
+    ok &= !json_path ||
+          (report_write_json(document, output_begin(&json), error) && output_finish(&json, error));
+    ok &= !junit_path || (document_write_junit(document, output_begin(&junit), error) &&
+                          output_finish(&junit, error));
+    if (ok && interrupted) {
+        *status = EXIT_SIGNAL_BASE + interrupted;
+    } else if (ok && document_fails(document)) {
+        *status = EXIT_FINDINGS;
+    }
+
+cleanup:
+    json_decref(document);
+    json_decref(plan.accept);
+    if (scenario) {
+        scenario_free(scenario);
+    }
+    output_abandon(&junit);
+    output_abandon(&json);
+    return ok;
+}
+
+const struct command command_sweep = {
+    .name = "sweep",
+    .usage = "[SETTINGS] [OPTIONS] (-- PROGRAM [ARGS...] | SCENARIO)",
+    .summary = "fail each allocation site in turn, and report what breaks",
+    .details = "Runs PROGRAM, or SCENARIO, to find its distinct allocation stacks, and then once\n"
+               "for each with that site failing. The outcomes are handled, abort, crash, hang,\n"
+               "leak, wrong and not-reached. Here --fail takes selectors that narrow the sites.\n"
+               "Exits 1 on findings, 125 on its own errors, and 128 + signal if interrupted.",
+    .example = "heapvise sweep --fail 'lib:libxml2*' --json sweep.json -- xmllint --noout a.xml",
+    .options =
+        {
+            [OPTION_ONCE] = {"once", NULL, "fail only a site's first call, not all from then on"},
+            [OPTION_TIMEOUT] = {"timeout", "T",
+                                "when a run is a hang (default: from the fault-free run)"},
+            [OPTION_FAIL_ON] = {"fail-on", "OUTCOMES",
+                                "or none (default: crash,abort,hang,leak,wrong)"},
+            [OPTION_ACCEPT] = {"accept", "FILE", "sites whose findings are known, one a line"},
+            [OPTION_JSON] = {"json", "FILE", "save the results as JSON"},
+            [OPTION_JUNIT] = {"junit", "FILE", "save the results as JUnit XML"},
+            [OPTION_JOBS] = {"jobs", "N", "runs at a time (default: one for each core)"},
+            [OPTION_SHARD] = {"shard", "I/N", "try part I of N; `heapvise report` merges them"},
+            [OPTION_REPLAY] = {"replay", "SITE", "try only this site, and show the run's output"},
+        },
+    .settings = SETTINGS_AS_FLAGS,
+    .run = sweep,
+};

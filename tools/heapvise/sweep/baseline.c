@@ -1,0 +1,124 @@
+#include "sweep/baseline.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+
+bool baseline_check(const struct ending *ending, uint64_t timeout, struct hv_error *error) {
+    const char *colon = ending->message[0] ? ": " : "";
+    if (ending->bypassed) {
+        return hv_fail(error, "can't sweep: %.*s", (int)strcspn(ending->warnings, "\n"),
+                       ending->warnings);
+    }
+    if (ending->sanitizer.error[0]) {
+        return hv_fail(error, "even with no fault, AddressSanitizer reports %s",
+                       ending->sanitizer.error);
+    }
+    if (ending->scenario != SCENARIO_PASSED) {
+        return hv_fail(error, "the scenario fails even with no fault, at line %u: %s", ending->line,
+                       ending->message);
+    }
+    if (ending->timed_out) {
+        return hv_fail(error,
+                       "even with no fault, the program %s %g s. Give a slow program a longer "
+                       "--timeout; sweep a server under a scenario, and let it end on SIGTERM",
+                       ending->flooded ? "writes without end, well within" : "has not ended after",
+                       (double)timeout / HV_SECOND);
+    }
+    if (ending->signal && !ending->expected) {
+        return hv_fail(error, "even with no fault, the program is killed by %s%s%s",
+                       signal_text(ending->signal).text, colon, ending->message);
+    }
+    if (ending->status == EXIT_CANNOT_RUN || ending->status == EXIT_NOT_FOUND) {
+        return hv_fail(error, "even with no fault, the program fails to start (status %d)%s%s",
+                       ending->status, colon, ending->message);
+    }
+    return true;
+}
+
+static int by_site(const void *left, const void *right) {
+    const struct leftover *a = left;
+    const struct leftover *b = right;
+    return (a->site > b->site) - (a->site < b->site);
+}
+
+static void add_leftovers(struct catalog *catalog, struct evidence *evidence, bool first) {
+    if (evidence->leftover_count) {
+        qsort(evidence->leftovers, evidence->leftover_count, sizeof *evidence->leftovers, by_site);
+    }
+    size_t next = 0;
+    for (size_t i = 0; i < catalog->site_count; i++) {
+        struct site *site = catalog->sites[i];
+        struct amount left = {0};
+        for (; next < evidence->leftover_count && evidence->leftovers[next].site == site->id;
+             next++) {
+            const struct leftover *leftover = &evidence->leftovers[next];
+            site->program = leftover->program;
+            left = leftover->amount.blocks > left.blocks ? leftover->amount : left;
+        }
+        site->left_least = first || left.blocks < site->left_least.blocks ? left : site->left_least;
+        site->left_most = left.blocks > site->left_most.blocks ? left : site->left_most;
+    }
+}
+
+void baseline_add(struct baseline *baseline, struct catalog *catalog, struct evidence *evidence) {
+    const struct ending *ending = &evidence->ending;
+    const struct ending *first = &baseline->first;
+    if (baseline->runs++ == 0) {
+        baseline->first = *ending;
+    }
+    baseline->output_varies |= ending->output_digest != first->output_digest;
+    baseline->ending_varies |=
+        ending->status != first->status || ending->scenario != first->scenario || ending->timed_out;
+    if (ending->duration > baseline->longest) {
+        baseline->longest = ending->duration;
+    }
+    if (ending->sanitizer.leaked > baseline->sanitizer_leaked) {
+        baseline->sanitizer_leaked = ending->sanitizer.leaked;
+    }
+    add_leftovers(catalog, evidence, baseline->runs == 1);
+}
+
+__attribute__((format(printf, 2, 3))) static bool warn(json_t *warnings, const char *format, ...) {
+    char text[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    return json_array_append_new(warnings, text_to_json(text, sizeof text)) == 0;
+}
+
+bool baseline_warn(const struct baseline *baseline, const struct catalog *catalog,
+                   json_t *warnings) {
+    const struct ending *first = &baseline->first;
+    bool ok = true;
+    for (const char *line = first->warnings; ok && *line;) {
+        const size_t length = strcspn(line, "\n");
+        ok = warn(warnings, "%.*s", (int)length, line);
+        line += length + (line[length] != '\0');
+    }
+    if (baseline->sanitizer_leaked) {
+        ok = ok && warn(warnings, "even with no fault, LeakSanitizer finds %s leaked",
+                        size_text(baseline->sanitizer_leaked).text);
+    } else if (first->status && !first->expected) {
+        ok = ok && warn(warnings,
+                        "even with no fault, the program exits with status %d, so it may not have "
+                        "done the work that you meant to sweep%s%s",
+                        first->status, first->message[0] ? ": " : "", first->message);
+    }
+    if (baseline->ending_varies) {
+        ok = ok && warn(warnings, "fault-free runs don't all end alike, so `wrong` is not "
+                                  "detected; if runs share a file or port, add --jobs 1");
+    } else if (baseline->output_varies) {
+        ok = ok && warn(warnings, "standard output differs between fault-free runs, so `wrong` is "
+                                  "not detected; remove times, pids and the like from it");
+    }
+    size_t varying = 0;
+    for (size_t i = 0; i < catalog->site_count; i++) {
+        varying += site_leftovers_vary(catalog->sites[i]);
+    }
+    return ok && (!varying || warn(warnings,
+                                   "what is left at exit differs between fault-free runs at %zu "
+                                   "site%s, where `leak` is not detected",
+                                   varying, plural(varying)));
+}

@@ -1,0 +1,63 @@
+#include "sweep/cover.h"
+
+#include <inttypes.h>
+
+struct call_name {
+    char text[HV_NAME_MAX + 16];
+};
+
+static struct call_name name_call(const struct catalog *catalog, struct hv_frame frame) {
+    const bool known = frame.module < catalog->module_count;
+    struct call_name name;
+    snprintf(name.text, sizeof name.text, "%s+0x%" PRIx32,
+             known ? base_name(catalog->modules[frame.module].path) : "?", frame.offset);
+    return name;
+}
+
+json_t *cover_usual(const struct catalog *catalog) {
+    json_t *usual = json_object();
+    for (size_t i = 0; i < catalog->site_count; i++) {
+        const struct site *site = catalog->sites[i];
+        for (uint32_t j = 0; site->calls && j < site->depth; j++) {
+            const struct call_name name = name_call(catalog, site->frames[j]);
+            if (json_object_set_new_nocheck(usual, name.text, json_null()) != 0) {
+                json_decref(usual);
+                return NULL;
+            }
+        }
+    }
+    return usual;
+}
+
+json_t *cover_new_calls(const struct catalog *catalog, const struct site *site,
+                        const json_t *usual) {
+    json_t *calls = json_array();
+    bool ok = calls != NULL;
+    for (uint32_t i = 0; ok && i < site->depth; i++) {
+        const struct call_name name = name_call(catalog, site->frames[i]);
+        ok = json_object_get(usual, name.text) ||
+             json_array_append_new(calls, text_to_json(name.text, sizeof name.text)) == 0;
+    }
+    if (ok && json_array_size(calls) == 0) {
+        ok = json_array_append_new(calls, json_string(site_text(site->id).text)) == 0;
+    }
+    if (!ok) {
+        json_decref(calls);
+        return NULL;
+    }
+    return calls;
+}
+
+bool cover_take(json_t *taken, json_t *calls) {
+    for (size_t i = 0; i < json_array_size(calls);) {
+        const char *call = json_string_value(json_array_get(calls, i));
+        if (!call || json_object_get(taken, call)) {
+            json_array_remove(calls, i);
+        } else if (json_object_set_new_nocheck(taken, call, json_null()) == 0) {
+            i++;
+        } else {
+            return false;
+        }
+    }
+    return true;
+}

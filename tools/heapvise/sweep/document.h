@@ -1,0 +1,38 @@
+/* A sweep's JSON document (docs/sweeps.md). Every other form is written from it. In one that comes
+ * from a file, missing or mistyped fields count as zero or empty. */
+#ifndef HEAPVISE_SWEEP_DOCUMENT_H
+#define HEAPVISE_SWEEP_DOCUMENT_H
+
+#include "sweep/outcome.h"
+
+#include <jansson.h>
+#include <stdio.h>
+
+enum {
+    SWEEP_FORMAT = 1
+};
+
+/* Takes over `value`, which may be NULL for lack of memory, whether or not it succeeds. */
+static inline bool document_put(json_t *object, const char *key, json_t *value) {
+    return json_object_set_new_nocheck(object, key, value) == 0;
+}
+
+/* Checks `first`, which report_load() read from `paths[0]`, and merges the other files into it. */
+bool document_merge(json_t *first, const char *const *paths, struct hv_error *error);
+
+/* Fails, saying what is missing, if a shard is absent or was interrupted. */
+bool document_check_complete(const json_t *document, struct hv_error *error);
+
+/* Of an item in "sites". */
+enum outcome document_outcome(const json_t *site);
+
+/* Whether that item, or any item, fails the sweep. */
+bool document_site_fails(const json_t *document, const json_t *site);
+bool document_fails(const json_t *document);
+
+/* These fail for lack of memory. A failed write is left for the stream's owner to find. */
+bool document_write_text(json_t *document, FILE *out, struct hv_error *error);
+bool document_write_html(json_t *document, FILE *out, struct hv_error *error);
+bool document_write_junit(json_t *document, FILE *out, struct hv_error *error);
+
+#endif

@@ -1,0 +1,177 @@
+#include "sweep/evidence.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+/* A record is one of these as a byte, and then the struct. */
+enum record {
+    RECORD_PROGRAM,  /* nothing follows; module numbers start again */
+    RECORD_MODULE,   /* struct hv_module */
+    RECORD_SITE,     /* struct hv_site */
+    RECORD_LEFTOVER, /* struct leftover */
+};
+
+uint64_t digest_add(uint64_t digest, const char *bytes, size_t size) {
+    for (size_t i = 0; i < size; i++) {
+        digest = (digest ^ (unsigned char)bytes[i]) * UINT64_C(0x100000001b3);
+    }
+    return digest;
+}
+
+bool ending_is_orderly(const struct ending *ending) {
+    return !ending->timed_out && !ending->signal && !ending->sanitizer.error[0];
+}
+
+/* ---- Writing ---- */
+
+#define WRITE_RECORD(out, kind, value) (fputc(kind, out), fwrite(&(value), sizeof(value), 1, out))
+
+/* A forked child, an image replaced by exec and a process that lives on all hold memory that they
+ * were never meant to free. In a trial, only a process that had a fault can have leaked from it. */
+static bool should_be_tidy(struct hv_block *block, struct hv_process *process, bool fault_free) {
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        const struct hv_process *other = &block->processes[i];
+        if (other->life.pid == process->life.pid && other->serial > process->serial) {
+            return false;
+        }
+    }
+    return !process->forked && !hv_life_alive(&process->life) &&
+           (fault_free || process->fault_count > 0);
+}
+
+static void write_leftovers(FILE *out, const struct hv_block *block,
+                            const struct hv_process *process, bool fault_free) {
+    const char *name = process->executable;
+    const uint64_t program = digest_add(DIGEST_START, name, strnlen(name, HV_NAME_MAX));
+    for (uint32_t i = 0; i < hv_bounded(block->holding_count, HV_HOLDINGS_MAX); i++) {
+        const struct hv_holding holding = block->holdings[i];
+        if (holding.process == process->serial && (fault_free || holding.blocks) &&
+            holding.site < hv_bounded(block->site_count, HV_SITES_MAX)) {
+            const struct leftover leftover = {
+                block->sites[holding.site].id, program, {holding.blocks, holding.bytes}};
+            WRITE_RECORD(out, RECORD_LEFTOVER, leftover);
+        }
+    }
+}
+
+void evidence_write_program(FILE *out, const struct launch *launch, const struct catalog *known,
+                            bool fault_free) {
+    struct hv_block *block = launch->block;
+    fputc(RECORD_PROGRAM, out);
+    for (uint32_t i = 0; i < hv_bounded(block->module_count, HV_MODULES_MAX); i++) {
+        WRITE_RECORD(out, RECORD_MODULE, block->modules[i]);
+    }
+    for (uint32_t i = 0; i < hv_bounded(block->site_count, HV_SITES_MAX); i++) {
+        const struct site *site = catalog_find(known, block->sites[i].id);
+        if (!site || !site->calls) {
+            WRITE_RECORD(out, RECORD_SITE, block->sites[i]);
+        }
+    }
+    const bool exited = launch->ended && !launch->signal;
+    for (uint32_t i = 0; exited && i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        if (should_be_tidy(block, &block->processes[i], fault_free)) {
+            write_leftovers(out, block, &block->processes[i], fault_free);
+        }
+    }
+}
+
+void evidence_write_ending(FILE *out, const struct ending *ending) {
+    fwrite(ending, sizeof *ending, 1, out);
+}
+
+/* ---- Reading ---- */
+
+struct reader {
+    const char *next;
+    struct catalog *catalog;
+    bool fault_free;
+    uint64_t trigger;                 /* for sites that no fault-free run has, or 0 */
+    uint32_t modules[HV_MODULES_MAX]; /* the program's module numbers -> the catalog's */
+    uint32_t module_count;
+};
+
+#define READ_RECORD(reader, value) \
+    (memcpy(&(value), (reader)->next, sizeof(value)), (reader)->next += sizeof(value))
+
+static bool read_module(struct reader *reader) {
+    struct hv_module module;
+    READ_RECORD(reader, module);
+    module.path[HV_NAME_MAX - 1] = '\0';
+    module.build_id_size = hv_bounded(module.build_id_size, HV_BUILD_ID_MAX);
+    const uint32_t number = catalog_module(reader->catalog, &module);
+    reader->modules[reader->module_count++ % HV_MODULES_MAX] = number;
+    return number != HV_NONE;
+}
+
+static bool read_site(struct reader *reader) {
+    struct hv_site seen;
+    READ_RECORD(reader, seen);
+    struct site *site = catalog_site(reader->catalog, seen.id);
+    if (!site) {
+        return false;
+    }
+    site->depth = hv_bounded(seen.depth, HV_STACK_MAX);
+    for (uint32_t i = 0; i < site->depth; i++) {
+        const struct hv_frame frame = seen.frames[i];
+        const bool known = frame.module < hv_bounded(reader->module_count, HV_MODULES_MAX);
+        site->frames[i] =
+            (struct hv_frame){known ? reader->modules[frame.module] : HV_NONE, frame.offset};
+    }
+    if (!seen.calls || site->calls) {
+        return true;
+    }
+    const bool better = reader->trigger && (!site->trigger || reader->trigger < site->trigger);
+    if (reader->fault_free || better || !site->trigger) {
+        site->call = seen.call;
+        site->size = seen.size;
+    }
+    if (reader->fault_free) {
+        site->calls = seen.calls;
+    } else if (better) {
+        site->trigger = reader->trigger;
+    }
+    return true;
+}
+
+static bool read_leftover(struct reader *reader, struct evidence *evidence) {
+    struct leftover *leftovers =
+        reallocarray(evidence->leftovers, evidence->leftover_count + 1, sizeof *leftovers);
+    if (!leftovers) {
+        return false;
+    }
+    evidence->leftovers = leftovers;
+    struct leftover *leftover = &leftovers[evidence->leftover_count++];
+    READ_RECORD(reader, *leftover);
+    return catalog_site(reader->catalog, leftover->site) != NULL;
+}
+
+bool evidence_read(struct evidence *evidence, const char *result, size_t size,
+                   struct catalog *catalog, uint64_t failed, bool triggers) {
+    *evidence = (struct evidence){0};
+    const char *end = result + size - sizeof evidence->ending;
+    memcpy(&evidence->ending, end, sizeof evidence->ending);
+    const bool leads_on =
+        triggers && evidence->ending.fired && ending_is_orderly(&evidence->ending);
+    struct reader reader = {.next = result,
+                            .catalog = catalog,
+                            .fault_free = !failed,
+                            .trigger = leads_on ? failed : 0};
+    bool ok = true;
+    while (ok && reader.next < end) {
+        switch ((enum record)reader.next++[0]) {
+        case RECORD_PROGRAM:
+            reader.module_count = 0;
+            break;
+        case RECORD_MODULE:
+            ok = read_module(&reader);
+            break;
+        case RECORD_SITE:
+            ok = read_site(&reader);
+            break;
+        case RECORD_LEFTOVER:
+            ok = read_leftover(&reader, evidence);
+            break;
+        }
+    }
+    return ok;
+}

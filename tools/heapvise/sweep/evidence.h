@@ -1,0 +1,68 @@
+/* What a worker hands back about one run: a part for each program that the run started, and then
+ * the ending. Both sides are the same executable, so structs travel as their bytes. */
+#ifndef HEAPVISE_SWEEP_EVIDENCE_H
+#define HEAPVISE_SWEEP_EVIDENCE_H
+
+#include "scenario/scenario.h"
+#include "sweep/catalog.h"
+
+enum {
+    ENDING_LINE_MAX = 256
+};
+
+#define DIGEST_START UINT64_C(0xcbf29ce484222325)
+
+struct sanitizer_report {
+    char error[ENDING_LINE_MAX]; /* the summary of a memory error, or empty */
+    uint64_t leaked;             /* bytes */
+};
+
+struct ending {
+    bool fired; /* the trial's site was failed */
+    bool timed_out;
+    bool flooded;  /* it was stopped for writing without end */
+    int status;    /* as in `struct launch` */
+    int signal;    /* what killed the program, or one that a shell ran for it */
+    bool expected; /* a scenario passed, so it meant its programs to end as they did */
+    enum scenario_end scenario;
+    unsigned line;                 /* of the scenario's step that failed */
+    char message[ENDING_LINE_MAX]; /* why that step failed, or the last line on standard error */
+    struct sanitizer_report sanitizer;
+    uint64_t duration;
+    uint64_t output_size, output_digest;
+    char output[2048];   /* how standard output starts */
+    bool bypassed;       /* these two only for a fault-free run: see report_intercepted() */
+    char warnings[2048]; /* the shim's, a line each */
+};
+
+/* What a site still held when a process exited. */
+struct leftover {
+    uint64_t site;
+    uint64_t program; /* as in `struct site` */
+    struct amount amount;
+};
+
+struct evidence {
+    struct ending ending;
+    struct leftover *leftovers; /* a site may appear once for each process */
+    size_t leftover_count;
+};
+
+/* FNV-1a. Start from DIGEST_START. */
+uint64_t digest_add(uint64_t digest, const char *bytes, size_t size);
+
+/* In the worker, once the program has ended. The block is not trusted. */
+void evidence_write_program(FILE *out, const struct launch *launch, const struct catalog *known,
+                            bool fault_free);
+void evidence_write_ending(FILE *out, const struct ending *ending);
+
+/* Reads a worker's result, and adds its sites to the catalog. `failed` is 0 for a fault-free run,
+ * or else the trial's site, which becomes the trigger of those new to it if `triggers` is set and
+ * the program exited. The caller frees `leftovers`, even on failure, which is lack of memory. */
+bool evidence_read(struct evidence *evidence, const char *result, size_t size,
+                   struct catalog *catalog, uint64_t failed, bool triggers);
+
+/* Whether the program came to an orderly end, with any status. */
+bool ending_is_orderly(const struct ending *ending);
+
+#endif

@@ -1,0 +1,283 @@
+#include "sweep/observe.h"
+
+#include "launch/signals.h"
+#include "report/report.h"
+#include "sweep/evidence.h"
+#include "sweep/replay.h"
+#include "sweep/sanitizer.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define TICK (20 * HV_MILLISECOND)
+/* A longer tick means that everything was paused. */
+#define TICK_COUNTED_MAX (250 * HV_MILLISECOND)
+enum {
+    STARVATION_MAX = 20, /* a busy machine stretches a timeout by at most this factor */
+    ECHO_MAX = 1 << 20
+};
+
+struct run {
+    const struct run_order *order;
+    struct hv_change settings;
+    struct hv_probes probes;
+    bool shown;
+    struct ending ending;
+    FILE *out;
+};
+
+static bool is_fault_signal(int signal) {
+    return signal == SIGSEGV || signal == SIGBUS || signal == SIGILL || signal == SIGFPE ||
+           signal == SIGABRT || signal == SIGTRAP || signal == SIGSYS;
+}
+
+/* ---- What either kind of run takes from a program that has ended ---- */
+
+static bool note_warnings(struct ending *ending, struct launch *launch, struct hv_error *error) {
+    json_t *report = report_build(launch->block, &launch->bypass, NULL);
+    if (!report) {
+        return out_of_memory(error);
+    }
+    ending->bypassed |= !report_intercepted(report);
+    const json_t *warnings = json_object_get(report, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        const size_t length = strlen(ending->warnings);
+        snprintf(ending->warnings + length, sizeof ending->warnings - length, "%s\n",
+                 json_string_value(json_array_get(warnings, i)));
+    }
+    json_decref(report);
+    return true;
+}
+
+static bool take_evidence(struct run *run, struct launch *launch, struct hv_error *error) {
+    const struct hv_block *block = launch->block;
+    const bool fault_free = !run->order->target.site;
+    for (uint32_t i = 0; !fault_free && i < hv_bounded(block->rule_log_count, HV_RULE_LOG_MAX);
+         i++) {
+        const struct hv_rule_log *log = &block->rule_log[i];
+        const char *own = run->settings.rules[run->settings.rule_count - 1].text;
+        run->ending.fired |= log->fired && strncmp(log->text, own, sizeof log->text) == 0;
+    }
+    run->ending.status = launch->status;
+    evidence_write_program(run->out, launch, run->order->catalog, fault_free);
+    return !fault_free || note_warnings(&run->ending, launch, error);
+}
+
+/* ---- A program ---- */
+
+/* The longest that one of the process's threads has spent waiting for a core. */
+static uint64_t time_queued(pid_t pid) {
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "/proc/%d/task", pid);
+    DIR *threads = opendir(path);
+    if (!threads) {
+        return 0;
+    }
+    uint64_t longest = 0;
+    for (const struct dirent *thread; (thread = readdir(threads));) {
+        snprintf(path, sizeof path, "/proc/%d/task/%s/schedstat", pid, thread->d_name);
+        FILE *file = thread->d_name[0] == '.' ? NULL : fopen(path, "re");
+        char line[128];
+        const char *second = file && fgets(line, sizeof line, file) ? strchr(line, ' ') : NULL;
+        const uint64_t queued = second ? strtoull(second, NULL, 10) : 0;
+        longest = queued > longest ? queued : longest;
+        if (file) {
+            fclose(file);
+        }
+    }
+    closedir(threads);
+    return longest;
+}
+
+/* Time spent waiting for a core doesn't count, so a busy machine makes no hangs. */
+static bool is_overdue(struct launch *launch, uint64_t elapsed, uint64_t timeout) {
+    if (elapsed < timeout) {
+        return false;
+    }
+    uint64_t queued = time_queued(launch->pid);
+    for (uint32_t i = 0; i < hv_bounded(launch->block->process_count, HV_PROCESSES_MAX); i++) {
+        struct hv_life *life = &launch->block->processes[i].life;
+        queued += life->pid != launch->pid && hv_life_alive(life) ? time_queued(life->pid) : 0;
+    }
+    return elapsed - timeout >= queued || elapsed / STARVATION_MAX >= timeout;
+}
+
+static uint64_t file_size(int file) {
+    struct stat facts;
+    return fstat(file, &facts) == 0 ? (uint64_t)facts.st_size : 0;
+}
+
+static bool attend(struct run *run, struct launch *launch, const int streams[static 3],
+                   struct hv_error *error) {
+    struct ending *ending = &run->ending;
+    uint64_t elapsed = 0;
+    for (uint64_t last = hv_now(); !ending->timed_out && !launch_poll(launch);) {
+        ending->flooded = file_size(streams[STDOUT_FILENO]) > run->order->output_most ||
+                          file_size(streams[STDERR_FILENO]) > run->order->output_most;
+        ending->timed_out = ending->flooded || is_overdue(launch, elapsed, run->order->timeout);
+        siginfo_t signal;
+        if (!ending->timed_out && signals_wait(TICK, &signal) && signals_is_stop(signal.si_signo)) {
+            return hv_fail(error, "a run was stopped by %s", signal_text(signal.si_signo).text);
+        }
+        const uint64_t now = hv_now();
+        elapsed += now - last < TICK_COUNTED_MAX ? now - last : TICK_COUNTED_MAX;
+        last = now;
+    }
+    return true;
+}
+
+static void read_output(int file, struct ending *ending) {
+    char chunk[1 << 16];
+    ending->output_digest = DIGEST_START;
+    (void)!pread(file, ending->output, sizeof ending->output - 1, 0);
+    for (ssize_t size; !ending->timed_out &&
+                       (size = pread(file, chunk, sizeof chunk, (off_t)ending->output_size)) > 0;) {
+        ending->output_digest = digest_add(ending->output_digest, chunk, (size_t)size);
+        ending->output_size += (uint64_t)size;
+    }
+}
+
+static void read_last_line(int file, char line[static ENDING_LINE_MAX]) {
+    const uint64_t size = file_size(file);
+    const uint64_t start = size < ENDING_LINE_MAX ? 0 : size - (ENDING_LINE_MAX - 1);
+    char tail[ENDING_LINE_MAX] = "";
+    ssize_t length = pread(file, tail, sizeof tail - 1, (off_t)start);
+    while (length > 0 && strchr(" \r\n", tail[length - 1])) {
+        tail[--length] = '\0';
+    }
+    const char *newline = strrchr(tail, '\n');
+    snprintf(line, ENDING_LINE_MAX, "%s", newline ? newline + 1 : tail);
+}
+
+static void echo(int file, FILE *out) {
+    char chunk[1 << 16];
+    off_t done = 0;
+    for (ssize_t size; done < ECHO_MAX && (size = pread(file, chunk, sizeof chunk, done)) > 0;) {
+        done += size;
+        fwrite(chunk, 1, (size_t)size, out);
+    }
+    fflush(out);
+}
+
+/* A shell reports the death of a program that it ran as 128 + signal. */
+static int fatal_signal(const struct launch *launch) {
+    const int reported = launch->status - EXIT_SIGNAL_BASE;
+    const bool relayed = launch->block->totals.processes > 1 && is_fault_signal(reported);
+    return relayed ? reported : launch->signal;
+}
+
+static bool observe_program(struct run *run, struct hv_error *error) {
+    const struct sweep_plan *plan = run->order->plan;
+    struct launch launch = {0};
+    const struct launch_plan start = {
+        .argv = plan->argv,
+        .settings = &run->settings,
+        .probes = &run->probes,
+        .streams = {input_open(plan->input, error), memfd_create("stdout", MFD_CLOEXEC),
+                    memfd_create("stderr", MFD_CLOEXEC)},
+        .contained = true,
+    };
+    const int *streams = start.streams;
+    const bool ok = streams[STDIN_FILENO] >= 0 &&
+                    ((streams[STDOUT_FILENO] >= 0 && streams[STDERR_FILENO] >= 0) ||
+                     hv_fail(error, "can't make a file for output: %s", strerror(errno))) &&
+                    launch_start(&launch, &start, error) == EXIT_WELL &&
+                    attend(run, &launch, streams, error) && take_evidence(run, &launch, error);
+    run->ending.signal = ok ? fatal_signal(&launch) : 0;
+    launch_close(&launch);
+    if (ok) {
+        read_output(streams[STDOUT_FILENO], &run->ending);
+        read_last_line(streams[STDERR_FILENO], run->ending.message);
+    }
+    if (ok && run->shown) {
+        echo(streams[STDOUT_FILENO], stdout);
+        echo(streams[STDERR_FILENO], stderr);
+    }
+    for (size_t i = 0; i < HV_COUNT(start.streams); i++) {
+        if (streams[i] >= 0) {
+            close(streams[i]);
+        }
+    }
+    return ok;
+}
+
+/* ---- A scenario ---- */
+
+static bool inspect(void *context, struct launch *launch, bool forced, struct hv_error *error) {
+    struct run *run = context;
+    run->ending.timed_out |= forced;
+    if (is_fault_signal(fatal_signal(launch))) { /* the scenario itself sends the others */
+        run->ending.signal = fatal_signal(launch);
+    }
+    return take_evidence(run, launch, error);
+}
+
+static bool observe_scenario(struct run *run, struct hv_error *error) {
+    const struct scenario_options options = {
+        .settings = &run->settings,
+        .probes = &run->probes,
+        .timeout = run->order->timeout,
+        .explain = run->shown,
+        .inspect = inspect,
+        .context = run,
+    };
+    struct scenario_result result = {0};
+    struct ending *ending = &run->ending;
+    const bool ok = scenario_run(run->order->plan->scenario, &options, &result, error) &&
+                    (result.end != SCENARIO_INTERRUPTED ||
+                     hv_fail(error, "a run was stopped by %s", signal_text(result.signal).text));
+    ending->scenario = result.end;
+    ending->expected = result.end == SCENARIO_PASSED;
+    ending->line = result.line;
+    ending->timed_out |= result.end == SCENARIO_TIMED_OUT;
+    if (result.end == SCENARIO_DIED && result.signal) {
+        ending->signal = result.signal;
+    }
+    snprintf(ending->message, sizeof ending->message, "%.*s", ENDING_LINE_MAX - 1,
+             result.cause.text);
+    if (run->shown && result.details) {
+        fputs(result.details, stderr);
+    }
+    free(result.details);
+    return ok;
+}
+
+/* ---- Either ---- */
+
+static bool prepare(struct run *run, struct hv_error *error) {
+    const struct sweep_plan *plan = run->order->plan;
+    const uint64_t sites[] = {run->order->target.trigger, run->order->target.site};
+    for (size_t i = 0; i < HV_COUNT(sites); i++) {
+        if (sites[i] &&
+            !hv_change_add(&run->settings, "fail", site_rule(plan, sites[i]).text, error)) {
+            return false;
+        }
+    }
+    return plan->selectors.terms || hv_rule_parse("always", &run->probes.census, error);
+}
+
+bool observe(const struct run_order *order, FILE *out, struct hv_error *error) {
+    const struct sweep_plan *plan = order->plan;
+    struct run run = {
+        .order = order,
+        .settings = plan->settings,
+        .probes = {.profile = true, .tidy_exit = true, .census = plan->selectors},
+        .shown = plan->replay.site && order->target.site,
+        .out = out,
+    };
+    char reports[PATH_MAX];
+    if (!prepare(&run, error) || !sanitizer_begin(reports, error)) {
+        return false;
+    }
+    const uint64_t start = hv_now();
+    const bool ok = plan->scenario ? observe_scenario(&run, error) : observe_program(&run, error);
+    run.ending.duration = hv_now() - start;
+    sanitizer_end(reports, &run.ending.sanitizer, run.shown ? stderr : NULL);
+    evidence_write_ending(out, &run.ending);
+    return ok;
+}

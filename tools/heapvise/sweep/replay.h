@@ -1,0 +1,22 @@
+/* How to make a trial happen: its rules, and a shell command that repeats it. */
+#ifndef HEAPVISE_SWEEP_REPLAY_H
+#define HEAPVISE_SWEEP_REPLAY_H
+
+#include "sweep/outcome.h"
+#include "sweep/sweep.h"
+
+/* Longer than a rule may be, so that the parser refuses one that is too long. */
+struct rule_text {
+    char text[2 * HV_RULE_TEXT_MAX];
+};
+
+struct rule_text site_rule(const struct sweep_plan *plan, uint64_t site);
+
+/* The plan's settings and selectors, as an array of "name=value". NULL when memory runs out. */
+json_t *replay_settings(const struct sweep_plan *plan);
+
+/* One printable line for any POSIX shell, from any folder. NULL on failure. */
+json_t *replay_command(const struct sweep_plan *plan, struct target target, enum outcome outcome,
+                       uint64_t timeout, struct hv_error *error);
+
+#endif

@@ -1,0 +1,68 @@
+#include "sweep/sanitizer.h"
+
+#include "sweep/input.h"
+
+#include <ctype.h>
+#include <dirent.h>
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+bool sanitizer_begin(char folder[static PATH_MAX], struct hv_error *error) {
+    const char *place = strchr(temporary_folder(), '"') ? "/tmp" : temporary_folder();
+    snprintf(folder, PATH_MAX, "%s/heapvise-XXXXXX", place);
+    if (!mkdtemp(folder)) {
+        return hv_fail(error, "can't make a folder in %.300s: %s", place, strerror(errno));
+    }
+    const char *given = getenv("ASAN_OPTIONS");
+    char *options =
+        text_printf("%s:print_summary=1:log_path=\"%s/report\"", given ? given : "", folder);
+    const bool ok = options && setenv("ASAN_OPTIONS", options, true) == 0;
+    free(options);
+    if (!ok) {
+        rmdir(folder);
+    }
+    return ok || out_of_memory(error);
+}
+
+/* A report ends in "SUMMARY: AddressSanitizer: SEGV file.c:3 in f", or else in
+ * "SUMMARY: AddressSanitizer: 24 byte(s) leaked in 1 allocation(s)." */
+static void read_line(const char *line, struct sanitizer_report *report) {
+    static const char prefix[] = "SUMMARY: AddressSanitizer: ";
+    static const char opening[] = "ERROR: AddressSanitizer: ";
+    const bool is_summary = strncmp(line, prefix, strlen(prefix)) == 0;
+    const char *text = is_summary ? line + strlen(prefix) : strstr(line, opening);
+    if (is_summary && isdigit((unsigned char)*text)) {
+        report->leaked += strtoull(text, NULL, 10);
+    } else if (is_summary) {
+        snprintf(report->error, sizeof report->error, "%.*s", (int)strcspn(text, "\n"), text);
+    } else if (text) { /* in case the report is cut short */
+        text += strlen(opening);
+        snprintf(report->error, sizeof report->error, "%.*s", (int)strcspn(text, " \n"), text);
+    }
+}
+
+void sanitizer_end(const char *folder, struct sanitizer_report *report, FILE *echo) {
+    DIR *listing = opendir(folder);
+    for (const struct dirent *entry; listing && (entry = readdir(listing));) {
+        char path[PATH_MAX + NAME_MAX + 1];
+        snprintf(path, sizeof path, "%s/%s", folder, entry->d_name);
+        FILE *file = entry->d_name[0] == '.' ? NULL : fopen(path, "re");
+        if (!file) {
+            continue;
+        }
+        for (char line[1024]; fgets(line, sizeof line, file);) {
+            read_line(line, report);
+            if (echo) {
+                fputs(line, echo);
+            }
+        }
+        fclose(file);
+        unlink(path);
+    }
+    if (listing) {
+        closedir(listing);
+    }
+    rmdir(folder);
+}

@@ -1,0 +1,48 @@
+/* A sweep (docs/sweeps.md): find a program's allocation sites, then fail each in a run of its own.
+ *
+ *   sweep.c                     the order of the runs, and the document that records them
+ *   input.c, accept.c           standard input; the file of accepted sites
+ *   observe.c, sanitizer.c      one run, in a worker
+ *   evidence.c, catalog.c       what a worker hands back; the sites seen so far
+ *   cover.c                     which of the sites on error paths are tried
+ *   baseline.c, judge.c         what is normal for the program; how a trial differs from that
+ *   replay.c, progress.c        rules and shell commands; the progress line
+ *   document.c, write.c         reading and merging documents; text, HTML and JUnit
+ *
+ * A *trial* is a run with one site failing. A site that only an error path reaches is tried
+ * together with its *trigger*, the site whose failure leads there. */
+#ifndef HEAPVISE_SWEEP_SWEEP_H
+#define HEAPVISE_SWEEP_SWEEP_H
+
+#include "ci/shard.h"
+#include "scenario/scenario.h"
+#include "sweep/input.h"
+
+#include <jansson.h>
+
+/* What a trial fails. */
+struct target {
+    uint64_t site;
+    uint64_t trigger; /* 0 for a site of the fault-free run */
+};
+
+struct sweep_plan {
+    const char *const *argv;         /* the program and its arguments, or the scenario's path */
+    const struct scenario *scenario; /* NULL for a program */
+    const struct input *input;
+    struct hv_change settings; /* without rules */
+    struct hv_rule selectors;  /* no terms to try every site */
+    bool once;
+    uint64_t timeout; /* 0 to scale it from the fault-free run */
+    unsigned workers;
+    struct shard shard;
+    unsigned fail_on;     /* a bit for each enum outcome */
+    json_t *accept;       /* from accept_load() */
+    struct target replay; /* if its site is not 0, the only trial, whose output is shown */
+};
+
+/* Returns the sweep's document, or NULL. If a signal stops the sweep, `*interrupted` is that
+ * signal, and the document holds the trials that had ended. */
+json_t *sweep_run(const struct sweep_plan *plan, int *interrupted, struct hv_error *error);
+
+#endif

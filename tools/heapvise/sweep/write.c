@@ -1,0 +1,287 @@
+/* A sweep's document as text, HTML and JUnit. */
+#include "base/text.h"
+#include "ci/junit.h"
+#include "report/fields.h"
+#include "report/html/page.h"
+#include "report/stack.h"
+#include "sweep/document.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+enum {
+    FRAMES_SHOWN = 12,
+    OTHERS_SHOWN = 8,
+};
+
+/* ---- Text ---- */
+
+static void write_line(FILE *out, const char *label, const char *text) {
+    fputs(label, out);
+    print_escaped(out, text);
+    fputc('\n', out);
+}
+
+static void write_site(const json_t *site, FILE *out) {
+    if (*field_text(site, "detail")) {
+        write_line(out, "  ", field_text(site, "detail"));
+    }
+    fputs("  failing site ", out);
+    print_escaped(out, field_text(site, "site"));
+    if (*field_text(site, "call")) {
+        fputs(", ", out);
+        print_escaped(out, field_text(site, "call"));
+        fprintf(out, " of %s", size_text(field_count(site, "size")).text);
+    }
+    write_line(out, *field_text(site, "after") ? ", on the error path of site " : "",
+               field_text(site, "after"));
+    stack_write(json_object_get(site, "stack"), FRAMES_SHOWN, out);
+    const json_t *leaked = json_object_get(json_object_get(site, "leak"), "stack");
+    if (json_array_size(leaked)) {
+        fputs("  leaks what was allocated\n", out);
+        stack_write(leaked, FRAMES_SHOWN, out);
+    }
+    write_line(out, "  replay: ", field_text(site, "replay"));
+}
+
+static int compare_causes(const json_t *a, const json_t *b) {
+    const int order = (int)document_outcome(a) - (int)document_outcome(b);
+    const char *key = *field_text(a, "cause") || *field_text(b, "cause") ? "cause" : "site";
+    return order ? order : strcmp(field_text(a, key), field_text(b, key));
+}
+
+/* Within a cause, the simplest replay comes first. */
+static int by_cause(const void *left, const void *right) {
+    const json_t *a = *(const json_t *const *)left;
+    const json_t *b = *(const json_t *const *)right;
+    int order = compare_causes(a, b);
+    order = order ? order : strcmp(field_text(a, "after"), field_text(b, "after"));
+    return order ? order : strcmp(field_text(a, "site"), field_text(b, "site"));
+}
+
+/* Names the frame at which its stack parts from that of the site shown in full. */
+static void write_other(const json_t *shown, const json_t *other, FILE *out) {
+    const json_t *stack = json_object_get(other, "stack");
+    size_t depth = 0;
+    while (json_equal(json_array_get(stack, depth),
+                      json_array_get(json_object_get(shown, "stack"), depth))) {
+        depth++;
+    }
+    const json_t *frame = json_array_get(stack, depth);
+    fputs("  also site ", out);
+    print_escaped(out, field_text(other, "site"));
+    if (frame) {
+        fputs(", through ", out);
+        frame_write_name(frame, out);
+    }
+    if (field_count(frame, "line")) {
+        fprintf(out, " at line %" PRIu64, field_count(frame, "line"));
+    }
+    fputc('\n', out);
+}
+
+static void write_group(const json_t *document, const json_t *const *sites, size_t count,
+                        FILE *out) {
+    const bool fails = document_site_fails(document, sites[0]);
+    const bool colour = wants_colour(out);
+    fprintf(out, "%s%s%s: ", colour ? (fails ? "\033[1;31m" : "\033[1;33m") : "",
+            outcome_name(document_outcome(sites[0])), colour ? "\033[0m" : "");
+    print_escaped(out, field_text(sites[0], "cause"));
+    fprintf(out, " [%zu site%s%s]\n", count, plural(count), fails ? "" : ", not in --fail-on");
+    write_site(sites[0], out);
+    for (size_t i = 1; i < count && i <= OTHERS_SHOWN; i++) {
+        write_other(sites[0], sites[i], out);
+    }
+    if (count - 1 > OTHERS_SHOWN) {
+        fprintf(out, "  and %zu more, listed by --json\n", count - 1 - OTHERS_SHOWN);
+    }
+    fputc('\n', out);
+}
+
+static bool is_shown(const json_t *document, const json_t *site) {
+    return document_site_fails(document, site) ||
+           (outcomes_have(OUTCOMES_DEFECTS, document_outcome(site)) &&
+            !*field_text(site, "accepted"));
+}
+
+/* Counts the groups that fail the sweep. */
+static bool write_findings(const json_t *document, size_t *failing, FILE *out) {
+    const json_t *sites = json_object_get(document, "sites");
+    const json_t **shown = calloc(json_array_size(sites) + 1, sizeof(json_t *));
+    if (!shown) {
+        return false;
+    }
+    size_t count = 0;
+    for (size_t i = 0; i < json_array_size(sites); i++) {
+        if (is_shown(document, json_array_get(sites, i))) {
+            shown[count++] = json_array_get(sites, i);
+        }
+    }
+    qsort(shown, count, sizeof(json_t *), by_cause);
+    for (size_t start = 0, end = 0; start < count; start = end) {
+        while (end < count && compare_causes(shown[start], shown[end]) == 0) {
+            end++;
+        }
+        write_group(document, shown + start, end - start, out);
+        *failing += document_site_fails(document, shown[start]);
+    }
+    free(shown);
+    return true;
+}
+
+static bool is_used(const json_t *sites, const char *entry) {
+    for (size_t i = 0; i < json_array_size(sites); i++) {
+        if (field_is(json_array_get(sites, i), "accepted", entry)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+static void write_warnings(const json_t *document, FILE *out) {
+    const json_t *warnings = json_object_get(document, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        const char *warning = json_string_value(json_array_get(warnings, i));
+        write_line(out, "warning: ", warning ? warning : "");
+    }
+    /* In part of a sweep, an entry may be meant for another part. */
+    struct hv_error ignored;
+    const json_t *entries =
+        document_check_complete(document, &ignored) ? json_object_get(document, "accept") : NULL;
+    for (size_t i = 0; i < json_array_size(entries); i++) {
+        const char *entry = json_string_value(json_array_get(entries, i));
+        if (entry && !is_used(json_object_get(document, "sites"), entry)) {
+            write_line(out, "warning: a stale accepted entry matches no finding: ", entry);
+        }
+    }
+}
+
+static void write_totals(const json_t *document, size_t failing, FILE *out) {
+    const json_t *sites = json_object_get(document, "sites");
+    const size_t total = json_array_size(sites);
+    size_t counts[OUTCOME_COUNT] = {0};
+    size_t triggered = 0;
+    size_t accepted = 0;
+    for (size_t i = 0; i < total; i++) {
+        const json_t *site = json_array_get(sites, i);
+        counts[document_outcome(site)]++;
+        triggered += *field_text(site, "after") != '\0';
+        accepted += *field_text(site, "accepted") != '\0';
+    }
+    fprintf(out, "%s site%s", count_text(total).text, plural(total));
+    if (triggered) {
+        fprintf(out, " (%s on error paths)", count_text(triggered).text);
+    }
+    if (field_count(document, "runs")) {
+        fprintf(out, " in %s runs", count_text(field_count(document, "runs")).text);
+    }
+    const char *separator = ": ";
+    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
+        if (counts[outcome]) {
+            fprintf(out, "%s%s %s", separator, count_text(counts[outcome]).text,
+                    outcome_name(outcome));
+            separator = ", ";
+        }
+    }
+    if (accepted) {
+        fprintf(out, "; %s accepted", count_text(accepted).text);
+    }
+    fputc('\n', out);
+
+    const size_t shards = json_array_size(json_object_get(document, "shards"));
+    if (shards < field_count(document, "shard_count")) {
+        fprintf(out, "This is %zu of %" PRIu64 " shards.\n", shards,
+                field_count(document, "shard_count"));
+    }
+    if (field_flag(document, "interrupted")) {
+        const uint64_t untried = field_count(document, "untried");
+        fprintf(out, "Interrupted, with %s known site%s untried.\n", count_text(untried).text,
+                plural(untried));
+    }
+    if (failing) {
+        fprintf(out, "FAILED: %zu finding%s\n", failing, plural(failing));
+    }
+}
+
+bool document_write_text(json_t *document, FILE *out, struct hv_error *error) {
+    size_t failing = 0;
+    if (!write_findings(document, &failing, out)) {
+        return out_of_memory(error);
+    }
+    write_warnings(document, out);
+    write_totals(document, failing, out);
+    return true;
+}
+
+/* ---- HTML ---- */
+
+bool document_write_html(json_t *document, FILE *out, struct hv_error *error) {
+    FILE *escaped = page_open_text(out);
+    if (!escaped) {
+        return out_of_memory(error);
+    }
+    fputs("<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n"
+          "<meta name=\"color-scheme\" content=\"light dark\">\n<title>heapvise sweep</title>\n"
+          "<h1>heapvise sweep</h1>\n<pre style=\"white-space: pre-wrap\">\n",
+          out);
+    const bool ok = document_write_text(document, escaped, error);
+    fclose(escaped);
+    fputs("</pre>\n</html>\n", out);
+    return ok;
+}
+
+/* ---- JUnit ---- */
+
+/* The strings that a case borrows. */
+struct case_texts {
+    char *message, *details;
+};
+
+static bool describe_case(const json_t *document, const json_t *site, struct junit_case *test,
+                          struct case_texts *texts) {
+    *test = (struct junit_case){.name = field_text(site, "site"),
+                                .seconds = field_number(site, "seconds")};
+    const bool fails = document_site_fails(document, site);
+    if (!fails && document_outcome(site) == OUTCOME_HANDLED) {
+        return true;
+    }
+    size_t size;
+    FILE *details = open_memstream(&texts->details, &size);
+    if (!details) {
+        return false;
+    }
+    write_site(site, details);
+    const bool whole = !ferror(details);
+    if (fclose(details) != 0 || !whole) {
+        return false;
+    }
+    texts->message = text_printf("%s%s: %s", *field_text(site, "accepted") ? "accepted " : "",
+                                 field_text(site, "outcome"), field_text(site, "cause"));
+    test->verdict = fails ? JUNIT_FAILED : JUNIT_SKIPPED;
+    test->message = texts->message;
+    test->details = texts->details;
+    return texts->message && texts->details;
+}
+
+bool document_write_junit(json_t *document, FILE *out, struct hv_error *error) {
+    const json_t *sites = json_object_get(document, "sites");
+    const size_t count = json_array_size(sites);
+    struct junit_case *cases = calloc(count + 1, sizeof *cases);
+    struct case_texts *texts = calloc(count + 1, sizeof *texts);
+    bool ok = cases && texts;
+    for (size_t i = 0; ok && i < count; i++) {
+        ok = describe_case(document, json_array_get(sites, i), &cases[i], &texts[i]);
+    }
+    if (ok) {
+        cases[count] = (struct junit_case){
+            .name = "the sweep", .verdict = JUNIT_ERROR, .message = "it was interrupted"};
+        junit_write(out, "heapvise sweep", cases, count + field_flag(document, "interrupted"));
+    }
+    for (size_t i = 0; texts && i < count; i++) {
+        free(texts[i].message);
+        free(texts[i].details);
+    }
+    free(texts);
+    free(cases);
+    return ok || out_of_memory(error);
+}
