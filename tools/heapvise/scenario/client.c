@@ -191,10 +191,10 @@ bool client_connect(struct run *run, bool greet, struct hv_error *error) {
     return true;
 }
 
-/* Connects again if the program has closed the connection since the last reply. */
+/* Connects again if the program has closed the connection, or has said more than was asked. */
 static bool prepare(struct run *run, struct hv_error *error) {
     const int socket = run->connection.socket;
-    return (socket > 0 && !is_ready(socket, POLLRDHUP, 0)) || client_connect(run, true, error);
+    return (socket > 0 && !is_ready(socket, POLLIN, 0)) || client_connect(run, true, error);
 }
 
 /* ---- Steps ---- */
@@ -202,7 +202,9 @@ static bool prepare(struct run *run, struct hv_error *error) {
 bool client_send(struct run *run, const char *const *words, struct hv_error *error) {
     buffer_truncate(&run->reply, 0);
     const bool ok = prepare(run, error) && ask(run, words, &run->reply, error);
-    if (strcasecmp(words[0], "QUIT") == 0) {
+    /* After refusing a command, memcached may go on to answer its data as another. */
+    if (strcasecmp(words[0], "QUIT") == 0 || (run->connection.protocol == &protocol_memcached &&
+                                              strstr(buffer_text(&run->reply), "ERROR"))) {
         client_close(&run->connection);
     }
     return ok;

@@ -1,6 +1,7 @@
 #include "scenario/condition.h"
 
 #include "scenario/expression.h"
+#include "scenario/values.h"
 #include "scenario/words.h"
 
 #include <stdlib.h>
@@ -69,9 +70,11 @@ static bool check_right(struct scope *scope, struct condition *condition, bool n
         if (scope->broken || needs_number || strstr(text, "shim.") || strstr(text, "info.")) {
             return false;
         }
-        if (!one_word) {
+        /* With `!=`, a mistyped name that was taken for text would always pass. */
+        const bool unequal = !(condition->comparison->accepts & EQUAL);
+        if (!one_word || (unequal && !value_check_spelling(scope, text, error))) {
             const struct hv_error cause = *error;
-            return hv_fail(error, "%s (text with spaces needs quotes)", cause.text);
+            return hv_fail(error, "%s (if it is text, quote it)", cause.text);
         }
         scope->needs = needs;
     }

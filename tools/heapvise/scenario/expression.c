@@ -103,19 +103,22 @@ static bool read_integer(struct parser *parser, struct integer *result) {
 
 static bool apply(char operation, struct integer *left, struct integer right,
                   struct hv_error *error) {
-    if (strchr("/%", operation) && !right.unknown && right.value == 0) {
+    const bool divides = operation == '/' || operation == '%';
+    if (divides && !right.unknown && right.value == 0) {
         return hv_fail(error, "division by zero");
     }
-    left->unknown |= right.unknown;
-    if (left->unknown) {
+    if (left->unknown || right.unknown) {
+        left->unknown = true;
         return true;
     }
-    __extension__ const __int128 a = left->value, b = right.value;
-    __extension__ const __int128 exact = operation == '+'   ? a + b
-                                         : operation == '-' ? a - b
-                                         : operation == '*' ? a * b
-                                         : operation == '/' ? a / b
-                                                            : a % b;
+    __extension__ __int128 exact = left->value;
+    if (divides) {
+        exact = operation == '/' ? exact / right.value : exact % right.value;
+    } else if (operation == '*') {
+        exact *= right.value;
+    } else {
+        exact = operation == '+' ? exact + right.value : exact - right.value;
+    }
     left->value = (int64_t)exact;
     return left->value == exact || hv_fail(error, "the result does not fit in 64 bits");
 }

@@ -122,7 +122,7 @@ bool value_is_reserved(const char *name, size_t length) {
     return find_source(name, length) != SOURCE_COUNT;
 }
 
-static bool fail_unknown(const struct scope *scope, const char *name, struct hv_error *error) {
+bool value_check_spelling(const struct scope *scope, const char *name, struct hv_error *error) {
     char stem[64];
     char names[VARIABLES_MAX][sizeof stem];
     snprintf(stem, sizeof stem, "%.*s", (int)strcspn(name, "."), name);
@@ -135,14 +135,9 @@ static bool fail_unknown(const struct scope *scope, const char *name, struct hv_
         snprintf(names[i], sizeof names[i], "%.*s", (int)name_length(entry), entry);
         hv_suggestion_offer(&suggestion, names[i]);
     }
-    if (suggestion.distance > 2 || suggestion.distance >= strlen(stem)) {
-        return hv_fail(error,
-                       "unknown value '%s'; expected reply, exit, log, info.FIELD, shim.FIELD or "
-                       "a name from an earlier `let`",
-                       name);
-    }
-    return hv_fail(error, "unknown value '%s'; did you mean '%s%s'?", name, suggestion.nearest,
-                   suggestion.distance ? name + strlen(stem) : "");
+    return suggestion.distance > strlen(stem) / 3 ||
+           hv_fail(error, "unknown value '%.60s'; did you mean '%s%.60s'?", name,
+                   suggestion.nearest, suggestion.distance ? name + strlen(stem) : "");
 }
 
 bool value_read(struct scope *scope, const char *name, struct value *value,
@@ -153,7 +148,11 @@ bool value_read(struct scope *scope, const char *name, struct value *value,
     const size_t stem = strcspn(name, ".");
     const enum source source = find_source(name, stem);
     if (source == SOURCE_COUNT || (name[stem] && !sources[source].has_fields)) {
-        return fail_unknown(scope, name, error);
+        return value_check_spelling(scope, name, error) &&
+               hv_fail(error,
+                       "unknown value '%s'; expected reply, exit, log, info.FIELD, shim.FIELD or "
+                       "a name from an earlier `let`",
+                       name);
     }
     if (sources[source].has_fields && (!name[stem] || !name[stem + 1])) {
         return hv_fail(error, "expected %s.FIELD", sources[source].name);

@@ -6,6 +6,9 @@
 
 bool value_read(struct scope *scope, const char *name, struct value *value, struct hv_error *error);
 
+/* For a name that is no value: fails, with a suggestion, if it is nearly one. */
+bool value_check_spelling(const struct scope *scope, const char *name, struct hv_error *error);
+
 /* Whether `let` must leave that name alone. */
 bool value_is_reserved(const char *name, size_t length);
 

@@ -33,12 +33,28 @@ const char *word_end(const char *text) {
     return quote ? NULL : text;
 }
 
+/* What a word processor or a web page puts in place of a quote or a space. Taken as part of a word,
+ * it would make `!=` hold whatever the reply. */
+static bool check_lookalikes(const char *word, struct hv_error *error) {
+    if (strncmp(word, "\u201c", strlen("\u201c")) == 0 ||
+        strncmp(word, "\u2018", strlen("\u2018")) == 0) {
+        return hv_fail(error, "a curly quote quotes nothing; write \" or ': %.60s", word);
+    }
+    const size_t bare = strcspn(word, "'\" \t");
+    return !memmem(word, bare, "\u00a0", strlen("\u00a0")) ||
+           hv_fail(error, "there is a no-break space in '%.*s'; write an ordinary one",
+                   bare < 60 ? (int)bare : 60, word);
+}
+
 bool words_trim(char *text, struct hv_error *error) {
     const char *end = text;
     for (const char *word; *(word = skip_blanks(end)) && *word != '#';) {
         end = word_end(word);
         if (!end) {
             return hv_fail(error, "a closing quote is missing: %.60s", word);
+        }
+        if (!check_lookalikes(word, error)) {
+            return false;
         }
     }
     text[end - text] = '\0';
