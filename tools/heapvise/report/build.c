@@ -6,6 +6,7 @@
 #include "control/control.h"
 #include "control/units.h"
 #include "control/usage.h"
+#include "report/fields.h"
 #include "report/report.h"
 #include "report/warnings.h"
 
@@ -185,15 +186,44 @@ static json_t *fork_item(const struct source *source, uint32_t index) {
         {"time", moment(source, fork->time)}, {"end_time", moment(source, fork->ended_at)});
 }
 
+/* When the last of the children that `parent` had at `time` ended, or 0 if one lives on. */
+static uint64_t children_gone_at(const struct hv_block *block, pid_t parent, uint64_t time) {
+    uint64_t latest = 0;
+    for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
+        const struct hv_fork *fork = &block->forks[i];
+        if (fork->serial && fork->parent == parent && fork->time <= time) {
+            const uint64_t end = fork->ended_at;
+            if (!end) {
+                return 0;
+            }
+            latest = larger(latest, end);
+        }
+    }
+    return latest;
+}
+
+static json_t *point_item(const struct source *source, const struct hv_point *point) {
+    return OBJECT({"time", moment(source, point->time)}, {"used", number(point->used)},
+                  {"high", number(point->high)}, {"pressure", number(point->pressure)},
+                  {"maxmemory", number(point->maxmemory)}, {"limit", number(point->limit)},
+                  {"cow", number(point->cow)}, {"guard", percent_or_null(point->guard)});
+}
+
 static json_t *timeline(const struct source *source, const struct hv_process *process) {
+    const uint32_t count = hv_bounded(process->point_count, HV_POINTS_MAX);
     json_t *points = json_array();
-    for (uint32_t i = 0; points && i < hv_bounded(process->point_count, HV_POINTS_MAX); i++) {
-        const struct hv_point point = process->points[i];
-        points = append(
-            points, OBJECT({"time", moment(source, point.time)}, {"used", number(point.used)},
-                           {"high", number(point.high)}, {"pressure", number(point.pressure)},
-                           {"maxmemory", number(point.maxmemory)}, {"limit", number(point.limit)},
-                           {"cow", number(point.cow)}, {"guard", percent_or_null(point.guard)}));
+    for (uint32_t i = 0; points && i < count; i++) {
+        struct hv_point point = process->points[i];
+        points = append(points, point_item(source, &point));
+        /* An idle parent notices its child's end late, but the copies were freed at once. */
+        const uint64_t gone =
+            point.cow ? children_gone_at(source->block, process->life.pid, point.time) : 0;
+        if (gone > point.time && (i + 1 == count || gone < process->points[i + 1].time)) {
+            point.time = gone;
+            point.high = point.used;
+            point.cow = 0;
+            points = append(points, point_item(source, &point));
+        }
     }
     return points;
 }

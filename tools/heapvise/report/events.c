@@ -1,6 +1,7 @@
 #include "report/events.h"
 
 #include "report/fields.h"
+#include "report/stack.h"
 
 enum {
     SURGE_SIZE_RATIO = 8 /* a table much smaller than another adds nothing worth telling */
@@ -14,30 +15,43 @@ static bool is_allowed(const json_t *resize) {
     return !is_violation(resize);
 }
 
+static bool same_field(const json_t *a, const json_t *b, const char *key) {
+    const json_t *left = json_object_get(a, key);
+    const json_t *right = json_object_get(b, key);
+    return left == right || json_equal(left, right);
+}
+
+static bool same_site(const json_t *a, const json_t *b) {
+    return same_field(a, b, *field_text(a, "site") ? "site" : "stack");
+}
+
+/* Resizes that are no finding are told by their sentence alone, which names only this frame. */
+static bool same_culprit(const json_t *a, const json_t *b) {
+    return same_site(a, b) || json_equal(stack_table_culprit(json_object_get(a, "stack")),
+                                         stack_table_culprit(json_object_get(b, "stack")));
+}
+
 const struct section section_violations = {
     .list = "resizes",
     .noun = "violation",
     .takes = is_violation,
-    .keys = {"violation", "from_bytes", "to_bytes", "forked", "site"},
+    .same_place = same_site,
+    .keys = {"violation", "from_bytes", "to_bytes", "forked"},
 };
 const struct section section_resizes = {
     .list = "resizes",
     .noun = "resize",
     .keeps_last = true,
     .takes = is_allowed,
-    .keys = {"violation", "from_bytes", "to_bytes", "forked", "site"},
+    .same_place = same_culprit,
+    .keys = {"violation", "from_bytes", "to_bytes", "forked"},
 };
 const struct section section_faults = {
     .list = "faults",
     .noun = "failed call site",
-    .keys = {"site", "call", "reason", "rule", "cow_caused"},
+    .same_place = same_site,
+    .keys = {"call", "reason", "rule", "cow_caused"},
 };
-
-static bool same_field(const json_t *a, const json_t *b, const char *key) {
-    const json_t *left = json_object_get(a, key);
-    const json_t *right = json_object_get(b, key);
-    return left == right || json_equal(left, right);
-}
 
 static bool alike(const struct section *section, const json_t *a, const json_t *b) {
     for (const char *const *key = section->keys; *key; key++) {
@@ -45,7 +59,7 @@ static bool alike(const struct section *section, const json_t *a, const json_t *
             return false;
         }
     }
-    return *field_text(a, "site") || same_field(a, b, "stack");
+    return section->same_place(a, b);
 }
 
 static bool starts_group(const struct section *section, const json_t *events, size_t index) {
@@ -67,6 +81,10 @@ static struct group gather(const struct section *section, const json_t *events, 
         const json_t *event = json_array_get(events, i);
         if (alike(section, group.first, event)) {
             group.count += field_count(event, "count") ? field_count(event, "count") : 1;
+            if (field_count(event, "used") > field_count(group.fullest, "used")) {
+                group.fullest = event;
+            }
+            group.tables_vary = group.tables_vary || !same_field(group.first, event, "table");
             group.sizes_vary = group.sizes_vary || !same_field(group.first, event, "size");
             group.pids_vary = group.pids_vary || !same_field(group.first, event, "pid");
         }
@@ -144,6 +162,10 @@ struct surge largest_surge(const json_t *report) {
         }
     }
     return largest;
+}
+
+uint64_t resize_used_after(const json_t *resize) {
+    return field_count(resize, "used") + field_count(resize, "to_bytes");
 }
 
 const json_t *main_process(const json_t *report) {

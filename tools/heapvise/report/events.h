@@ -11,7 +11,9 @@ struct group {
     const json_t *first;
     size_t index; /* of the first, in its list */
     uint64_t count;
+    const json_t *fullest; /* the one with the most memory used; NULL stands for the first */
     bool sizes_vary;
+    bool tables_vary;
     bool pids_vary;
 };
 
@@ -21,7 +23,8 @@ struct section {
     const char *noun;
     bool keeps_last; /* when there are too many; otherwise the first are kept */
     bool (*takes)(const json_t *event);
-    const char *keys[7];
+    bool (*same_place)(const json_t *a, const json_t *b);
+    const char *keys[5];
 };
 
 extern const struct section section_violations, section_faults, section_resizes;
@@ -48,6 +51,9 @@ struct surge {
 
 /* The largest surge with a violation, or else the largest. */
 struct surge largest_surge(const json_t *report);
+
+/* What was used once the new table stood beside the old. */
+uint64_t resize_used_after(const json_t *resize);
 
 /* The process that `memory` describes, or NULL. */
 const json_t *main_process(const json_t *report);

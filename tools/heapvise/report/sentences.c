@@ -18,14 +18,17 @@ static void write_repeats(const struct group *group, FILE *out) {
     if (group->count > 1) {
         fprintf(out, " (%s times%s%s)", count_text(group->count).text,
                 group->sizes_vary ? ", with various sizes" : "",
-                group->pids_vary ? ", in several processes" : "");
+                group->pids_vary ? ", in several processes"
+                : group->tables_vary && field_has_number(group->first, "table")
+                    ? ", in different tables"
+                    : "");
     }
 }
 
 /* ---- Resizes ---- */
 
-static uint64_t used_after(const json_t *resize) {
-    return field_count(resize, "used") + field_count(resize, "to_bytes");
+static struct phrase share_of_maxmemory(const json_t *resize) {
+    return percent_text(resize_used_after(resize), field_count(resize, "maxmemory"));
 }
 
 /* "8 → 16 MiB", or "512 KiB → 1 MiB". */
@@ -42,11 +45,13 @@ void say_size_change(const json_t *resize, FILE *out) {
 void say_resize(const struct group *group, FILE *out) {
     const json_t *resize = group->first;
     const bool grew = field_is(resize, "kind", "grow");
-    const uint64_t maxmemory = field_count(resize, "maxmemory");
+    const json_t *fullest = group->fullest ? group->fullest : resize;
     fprintf(out, "table %s ", grew ? "grew" : "shrank");
     say_size_change(resize, out);
-    if (grew && maxmemory) {
-        fprintf(out, " at %s of maxmemory", percent_text(used_after(resize), maxmemory).text);
+    if (grew && field_count(fullest, "maxmemory")) {
+        const struct phrase share = share_of_maxmemory(fullest);
+        const bool varies = strcmp(share.text, share_of_maxmemory(resize).text) != 0;
+        fprintf(out, " at %s%s of maxmemory", varies ? "up to " : "", share.text);
     }
     if (field_flag(resize, "forked")) {
         fputs(" while a forked child was alive", out);
@@ -64,6 +69,12 @@ void say_resize_figures(const json_t *resize, FILE *out) {
             fprintf(out, " and the guard at %g%%", field_number(resize, "guard"));
         }
     }
+    if (field_has_number(resize, "end_time")) {
+        fprintf(out, "; both tables were live for %s",
+                seconds_text(field_number(resize, "end_time") - field_number(resize, "time")).text);
+    } else if (json_is_null(json_object_get(resize, "end_time"))) {
+        fputs("; the old table has not been freed", out);
+    }
 }
 
 void say_surge(const struct surge *surge, FILE *out) {
@@ -74,7 +85,7 @@ void say_surge(const struct surge *surge, FILE *out) {
         fprintf(out, "a new table cost %s", size_text(surge->bytes).text);
     }
     const uint64_t before = field_count(surge->first, "used");
-    const uint64_t after = used_after(surge->last);
+    const uint64_t after = resize_used_after(surge->last);
     const uint64_t maxmemory = field_count(surge->last, "maxmemory");
     fprintf(out, ", taking memory from %s to %s", size_text(before).text, size_text(after).text);
     if (maxmemory) {
@@ -185,6 +196,11 @@ const char *program_name(const json_t *report) {
     return program ? base_name(program) : "the program";
 }
 
+void say_process(const json_t *process, FILE *out) {
+    print_escaped(out, base_name(field_text(process, "executable")));
+    fprintf(out, " (pid %" PRIu64 ")", field_count(process, "pid"));
+}
+
 void say_memory(const json_t *report, FILE *out) {
     static const struct {
         const char *key, *label;
@@ -195,14 +211,10 @@ void say_memory(const json_t *report, FILE *out) {
 
     const json_t *memory = json_object_get(report, "memory");
     fprintf(out, "peak %s", field_size(memory, "peak").text);
-    const json_t *processes = json_object_get(report, "processes");
-    for (size_t i = 0; json_array_size(processes) > 1 && i < json_array_size(processes); i++) {
-        const json_t *process = json_array_get(processes, i);
-        if (field_flag(process, "main")) {
-            fputs(" in ", out);
-            print_escaped(out, base_name(field_text(process, "executable")));
-            fprintf(out, " (pid %" PRIu64 ")", field_count(process, "pid"));
-        }
+    const json_t *process = main_process(report);
+    if (process && process != json_array_get(json_object_get(report, "processes"), 0)) {
+        fputs(" in ", out);
+        say_process(process, out);
     }
     fprintf(out, ", %s used %s", field_size(memory, "used").text,
             field_flag(report, "running") ? "now" : "at the end");

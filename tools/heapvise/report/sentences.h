@@ -11,7 +11,7 @@
 void say_resize(const struct group *group, FILE *out);
 void say_size_change(const json_t *resize, FILE *out);
 
-/* The sum that was held against the guard. */
+/* The sum that was held against the guard, and how long both tables were live. */
 void say_resize_figures(const json_t *resize, FILE *out);
 
 void say_surge(const struct surge *surge, FILE *out);
@@ -19,6 +19,7 @@ void say_fault(const struct group *group, FILE *out);
 void say_omitted(const struct groups *groups, FILE *out);
 void say_rule(const json_t *rule, FILE *out);
 void say_forks(const json_t *report, FILE *out);
+void say_process(const json_t *process, FILE *out);
 void say_memory(const json_t *report, FILE *out);
 void say_outcome(const json_t *report, FILE *out);
 

@@ -69,7 +69,7 @@ static const json_t *first_event(const struct chart *chart, const char *list) {
 }
 
 static double used_after(const json_t *resize) {
-    return (double)field_count(resize, "used") + (double)field_count(resize, "to_bytes");
+    return (double)resize_used_after(resize);
 }
 
 /* ---- Events ---- */
@@ -117,7 +117,8 @@ static void write_mark(const struct chart *chart, const json_t *event, const cha
     }
 }
 
-/* A bar as tall as the new table, standing on what was used before it. */
+/* A bar as tall as the new table, standing on what was used before it, with a shadow that lasts
+ * until the old table is freed. */
 static void write_new_tables(const struct chart *chart) {
     const struct plot *plot = &chart->plot;
     size_t index = 0;
@@ -126,7 +127,7 @@ static void write_new_tables(const struct chart *chart) {
         const double height = plot_y(plot, (double)field_count(resize, "used")) - top;
         if (height >= MARK_WIDTH) {
             const char *kind = kind_of(resize, "resize");
-            write_span(chart, resize, "span", kind, PLOT_TOP, plot->bottom - PLOT_TOP);
+            write_span(chart, resize, "table", kind, top, height);
             write_mark(chart, resize, kind, BAR_WIDTH, top, height);
         }
     }

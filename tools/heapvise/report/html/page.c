@@ -210,8 +210,8 @@ static void write_memory(const struct page *page) {
         const json_t *process = json_array_get(processes, i);
         if (process != main && has_timeline(process) && has_findings(page->report, process)) {
             fputs("<section><h2>Memory of ", page->markup);
-            print_escaped(page->text, base_name(field_text(process, "executable")));
-            fprintf(page->markup, " (pid %" PRIu64 ")</h2>\n", field_count(process, "pid"));
+            say_process(process, page->text);
+            fputs("</h2>\n", page->markup);
             chart_write(page, process);
             fputs("</section>\n", page->markup);
             charts++;
@@ -233,20 +233,13 @@ static void write_stack(const struct page *page, const json_t *event) {
 }
 
 static void say_circumstances(const json_t *event, FILE *out) {
-    const double time = field_number(event, "time");
     fprintf(out, "pid %" PRIu64, field_count(event, "pid"));
     if (field_has_number(event, "time")) {
-        fprintf(out, ", at %s", seconds_text(time).text);
+        fprintf(out, ", at %s", seconds_text(field_number(event, "time")).text);
     }
     if (field_has_number(event, "to_bytes")) {
         fputs("; ", out);
         say_resize_figures(event, out);
-    }
-    if (field_has_number(event, "end_time")) {
-        fprintf(out, "; both tables were live for %s",
-                seconds_text(field_number(event, "end_time") - time).text);
-    } else if (json_is_null(json_object_get(event, "end_time"))) {
-        fputs("; the old table has not been freed", out);
     }
 }
 
@@ -308,8 +301,8 @@ static void write_forks(const struct page *page) {
     }
     fputs("<section id=children><h2>Children</h2>\n", page->markup);
     write_note(page, say_forks, page->report);
-    fputs("<table><tr><th>child<th>parent<th>forked at<th>ended at<th>copy-on-write at "
-          "most<th>kind\n",
+    fputs("<figure><table><tr><th>child<th>parent<th>forked at<th>ended at"
+          "<th>copy-on-write at most<th>kind\n",
           page->markup);
     for (size_t i = 0; i < json_array_size(forks) && i < LISTED; i++) {
         const json_t *fork = json_array_get(forks, i);
@@ -322,7 +315,7 @@ static void write_forks(const struct page *page) {
                 : field_flag(fork, "was_held") ? "held"
                                                : "ordinary");
     }
-    fprintf(page->markup, "</table>%s</section>\n",
+    fprintf(page->markup, "</table></figure>%s</section>\n",
             json_array_size(forks) > LISTED ? "<p class=soft>the JSON report has more</p>" : "");
 }
 

@@ -1,30 +1,11 @@
-#include "cli.h"
 #include "control/control.h"
+#include "reports.h"
 
+#include <signal.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 TestSuite(report, .timeout = 120);
-
-/* Only the fields that format 1 fixes. Every release must open this. */
-static const char format_1[] =
-    "{\"format\": 1, \"seed\": 7, \"exit\": {\"code\": 0, \"signal\": null},"
-    " \"memory\": {\"used\": 0, \"peak\": 1536, \"pressure\": 0, \"maxmemory\": 0, \"limit\": 0},"
-    " \"fault_count\": 1, \"violations\": 1, \"warnings\": [\"take care\"],"
-    " \"faults\": [{\"pid\": 1, \"call\": \"calloc\", \"size\": 64, \"reason\": \"rule\","
-    "   \"site\": \"9f3a\", \"stack\": [{\"function\": null, \"module\": \"/bin/m\","
-    "   \"offset\": 255, \"file\": null, \"line\": null}]}],"
-    " \"resizes\": [{\"pid\": 1, \"kind\": \"grow\", \"from_bytes\": 8388608,"
-    "   \"to_bytes\": 16777216, \"used\": 82837504, \"maxmemory\": 104857600, \"forked\": false,"
-    "   \"violation\": true, \"stack\": [{\"function\": \"zcalloc\"},"
-    "   {\"function\": \"dictAddRaw\", \"module\": \"m\", \"file\": \"f.c\", \"line\": 1}]}],"
-    " \"forks\": [{\"pid\": 1, \"child\": 2, \"cow_peak\": 4096}]}";
-
-static const char *file_with(const char *content) {
-    const char *path = text("%s/report.json", temp_dir());
-    write_file(path, content);
-    return path;
-}
 
 static struct hv_block *new_block(const char *path) {
     struct hv_error error;
@@ -34,7 +15,7 @@ static struct hv_block *new_block(const char *path) {
 }
 
 Test(report, reads_format_1_and_puts_findings_first) {
-    const struct outcome shown = HEAPVISE("report", file_with(format_1));
+    const struct outcome shown = HEAPVISE("report", fixture("least"));
     assert_status(shown, 1);
     const char *finding =
         "heapvise: violation: table grew 8 → 16 MiB at 95% of maxmemory, in dictAddRaw\n";
@@ -49,13 +30,16 @@ Test(report, reads_format_1_and_puts_findings_first) {
 Test(report, the_summary_the_control_file_and_saved_json_agree) {
     const char *control = temp_path("control");
     const char *saved = temp_path("report.json");
-    const struct outcome run = HEAPVISE("run", "--control", control, "--json", saved, "--fail",
-                                        ASK_RULE, subject("plain"), "ask", "grow");
+    const char *page = temp_path("report.html");
+    const struct outcome run = HEAPVISE("run", "--control", control, "--html", page, "--json",
+                                        saved, "--fail", ASK_RULE, subject("plain"), "ask", "grow");
     assert_contains(run.err, "malloc of 4.1 KiB failed by the rule size:4242");
     cr_assert_str_eq(HEAPVISE("report", control).out, run.err);
     cr_assert_str_eq(HEAPVISE("report", saved).out, run.err);
     cr_assert_str_eq(HEAPVISE("report", control, "--format", "json").out, read_file(saved));
     cr_assert_str_eq(HEAPVISE("report", "--format", "json", saved).out, read_file(saved));
+    cr_assert_str_eq(HEAPVISE("report", control, "--format", "html").out, read_file(page));
+    cr_assert_str_eq(HEAPVISE("report", saved, "--format", "html").out, read_file(page));
     assert_status(HEAPVISE("report", saved), 0);
 }
 
@@ -66,11 +50,64 @@ Test(report, folds_repeats) {
     assert_contains(run.err, "(3 times)");
 }
 
+Test(report, a_million_faults_leave_the_count_exact_and_the_report_small) {
+    const char *saved = temp_path("report.json");
+    const char *page = temp_path("report.html");
+    const struct outcome run = HEAPVISE("run", "--json", saved, "--html", page, "--fail",
+                                        "size:5000..5999", host_path("reports"), "storm");
+    assert_status(run, 0);
+    assert_contains(run.err, "(1,000,000 times, with various sizes)");
+    json_t *report = load_json(saved);
+    cr_assert_eq(integer_at(report, "fault_count"), 1000000);
+    long long listed = 0;
+    for (size_t i = 0; i < json_array_size(json_at(report, "faults")); i++) {
+        listed += integer_at(report, text("faults.%zu.count", i));
+    }
+    cr_assert_eq(listed, 1000000);
+    cr_assert_lt(strlen(run.err), 2000);
+    cr_assert_lt(strlen(read_file(saved)), 200000);
+    cr_assert_lt(strlen(read_file(page)), 100000);
+}
+
+Test(report, explains_tables_that_double_together) {
+    const char *said = HEAPVISE("run", host_path("reports"), "twins").err;
+    assert_contains(said, "table grew 1 → 2 MiB, in add_entry (2 times, in different tables)\n");
+    assert_contains(said,
+                    "2 tables grew together and cost 4 MiB, taking memory from 2.0 MiB to 6.0 MiB");
+    assert_lacks(HEAPVISE("run", subject("plain"), "grow").err, "together");
+}
+
+Test(report, says_when_no_table_was_seen) {
+    const char *page = temp_path("report.html");
+    assert_contains(HEAPVISE("run", "--html", page, subject("plain"), "ask").err,
+                    "no hash table was seen");
+    assert_contains(read_file(page), "no hash table was seen");
+    assert_contains(HEAPVISE("run", "--guard=90%", "--maxmemory=1g", subject("plain"), "ask").err,
+                    "warning: no hash table was seen, so the guard checked nothing");
+    assert_lacks(HEAPVISE("run", subject("plain"), "grow").err, "no hash table");
+}
+
+Test(report, is_whole_after_the_tool_and_the_program_are_killed) {
+    const char *control = temp_path("control");
+    const struct process run =
+        START_HEAPVISE("run", "--control", control, "--maxmemory=3m", "--guard=90%", "--fail",
+                       ASK_RULE, subject("plain"), "grow", "ask", "wait");
+    await_output(run, "waiting");
+    cr_assert_eq(kill(-run.pid, SIGKILL), 0);
+    assert_status(process_wait(run), 128 + SIGKILL);
+    poll_until(strstr(HEAPVISE("report", control).out, "plain has ended"));
+    for (const char *const *format = WORDS("text", "html"); *format; format++) {
+        const struct outcome shown = HEAPVISE("report", control, "--format", *format);
+        assert_status(shown, 1);
+        assert_contains(shown.out, "table grew 1 → 2 MiB at 100% of maxmemory");
+        assert_contains(shown.out, "malloc of 4.1 KiB failed");
+        assert_contains(shown.out, "at ask (");
+    }
+}
+
 Test(report, colours_only_a_terminal_that_allows_it) {
-    const char *path = file_with(format_1);
-    const char *library = temp_path("terminal.so");
-    cr_assert_eq(symlink(subject("terminal.so"), library), 0);
-    const char *terminal = text("LD_PRELOAD=%s", library);
+    const char *path = fixture("least");
+    const char *terminal = as_terminal();
     assert_lacks(RUN("env", "NO_COLOR=", "TERM=xterm", heapvise_path(), "report", path).out,
                  "\033");
     assert_contains(
@@ -103,8 +140,12 @@ Test(report, says_what_is_wrong_with_a_file) {
     assert_refused(HEAPVISE("report", file_with("[1]")), 125, "not a heapvise report");
     assert_refused(HEAPVISE("report", file_with("{\"format\": 2}")), 125, "newer heapvise");
     assert_refused(HEAPVISE("report", file_with("{\"format\": 1}")), 125, "\"memory\" is missing");
-    for (int length = 1; length < 50; length += 3) {
-        assert_refused(HEAPVISE("report", file_with(text("%.*s", length, format_1))), 125,
+    assert_refused(HEAPVISE("report", "/dev/zero"), 125, "is not text");
+    assert_refused(HEAPVISE("report", file_with("{\"format\": 1,, \"seed\": 1}")), 125,
+                   "not valid JSON (line 1, column 14");
+    const char *whole = read_file(fixture("least"));
+    for (int length = 1; length < (int)strlen(whole) - 1; length += 7) {
+        assert_refused(HEAPVISE("report", file_with(text("%.*s", length, whole))), 125,
                        "truncated");
     }
 }
@@ -148,11 +189,12 @@ Test(report, survives_a_program_that_scribbles_on_the_control_block) {
         cr_assert_leq(json.status, 1, "round %u: status %d: %s", round, json.status, json.err);
         cr_assert_eq(integer_at(parse_json(json.out), "format"), 1);
         assert_status(HEAPVISE("report", path), json.status);
+        assert_status(HEAPVISE("report", path, "--format", "html"), json.status);
     }
 }
 
 Test(report, running_out_of_memory_while_loading_is_a_clean_error) {
-    const char *path = file_with(format_1);
+    const char *path = fixture("least");
     const char *whole = HEAPVISE("report", path).out;
     int failures = 0;
     for (int nth = 1;; nth += 7) {
