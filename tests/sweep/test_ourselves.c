@@ -67,6 +67,20 @@ Test(ourselves, forecast_survives) {
                     10);
 }
 
+Test(ourselves, test_survives) {
+    const char *path = temp_path("unmet.scenario");
+    write_file(path, "let KEYS = 2 + 3\n"
+                     "start heapvise-kv --unixsocket $SOCKET\n"
+                     "set maxmemory=64mb\n"
+                     "fill $KEYS\n"
+                     "sh echo hello\n"
+                     "wait info.evicted_keys == 0\n"
+                     "send DBSIZE\n"
+                     "expect reply == 6\n");
+    assert_survives(SWEEP("--fail", "exe:heapvise", TOOL, "test", "--junit", "/dev/null", path),
+                    50);
+}
+
 /* Each of these runs is a whole sweep, so one shard stands for all. */
 Test(ourselves, sweep_survives) {
     assert_survives(SWEEP("--shard", "1/30", "--fail", "exe:heapvise,not-in:debuginfo_serve", TOOL,
