@@ -62,9 +62,17 @@ Test(ourselves, merging_survives) {
 }
 
 Test(ourselves, forecast_survives) {
-    assert_survives(SWEEP(TOOL, "forecast", "--keys", "1000", "--used", "1m", "--maxmemory", "1g",
-                          "--format", "json"),
-                    10);
+    const int port = free_port();
+    const struct server redis =
+        redis_start(NULL, WORDS("--bind", "127.0.0.1", "--port", text("%d", port)));
+    server_send(redis, "DEBUG POPULATE 1000");
+    assert_survives(SWEEP(TOOL, "forecast", "--redis", redis.socket, "--maxmemory=1g"), 10);
+    server_send(redis, "CONFIG SET requirepass secret");
+    assert_survives(sweep((struct command){.argv = WORDS(TOOL, "forecast", "--redis",
+                                                         text("127.0.0.1:%d", port),
+                                                         "--maxmemory=1g", "--format=json"),
+                                           .env = WORDS("REDISCLI_AUTH=secret")}),
+                    20);
 }
 
 Test(ourselves, test_survives) {

@@ -1,19 +1,52 @@
-/* Reading a running Redis, with INFO and MEMORY STATS alone. */
+/* Reading a running Redis, with INFO and MEMORY STATS alone. hiredis only formats and reads, since
+ * its own connecting and writing abort or crash when memory runs out. */
 #include "forecast/forecast.h"
 
 #include "control/units.h"
 
+#include <errno.h>
 #include <hiredis/hiredis.h>
-#include <signal.h>
+#include <netdb.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/un.h>
+#include <unistd.h>
 
 /* The variable that redis-cli reads too. */
 #define PASSWORD_VARIABLE "REDISCLI_AUTH"
 
 static const struct timeval patience = {.tv_sec = 5};
 
-static redisContext *connect_tcp(const char *address, const char *colon, struct hv_error *error) {
+/* These three return a socket, or -1. */
+static int dial(const struct sockaddr *address, socklen_t size, struct hv_error *error) {
+    const int fd = socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (fd >= 0 && setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience) == 0 &&
+        setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience) == 0 &&
+        connect(fd, address, size) == 0) {
+        return fd;
+    }
+    hv_fail(error, "can't connect: %s", strerror(errno == EINPROGRESS ? ETIMEDOUT : errno));
+    if (fd >= 0) {
+        close(fd);
+    }
+    return -1;
+}
+
+static int connect_unix(const char *path, struct hv_error *error) {
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    if (strlen(path) >= sizeof address.sun_path) {
+        hv_fail(error, "a socket's path has at most %zu bytes", sizeof address.sun_path - 1);
+        return -1;
+    }
+    memcpy(address.sun_path, path, strlen(path));
+    const int fd = dial((const struct sockaddr *)&address, sizeof address, error);
+    if (fd < 0 && !strchr(path, '/')) {
+        hv_fail_in(error, "expected HOST:PORT, or a socket's path");
+    }
+    return fd;
+}
+
+static int connect_tcp(const char *address, const char *colon, struct hv_error *error) {
     uint64_t port = 0;
     char host[256] = "";
     const bool bracketed = address[0] == '[' && colon[-1] == ']';
@@ -21,24 +54,41 @@ static redisContext *connect_tcp(const char *address, const char *colon, struct 
     if (!hv_parse_count(colon + 1, &port, error) || port == 0 || port > UINT16_MAX || length == 0 ||
         length >= sizeof host) {
         hv_fail(error, "expected HOST:PORT, with a port from 1 to 65535, or a socket's path");
-        return NULL;
+        return -1;
     }
     memcpy(host, address + bracketed, length);
-    return redisConnectWithTimeout(host, (int)port, patience);
+    char service[8];
+    snprintf(service, sizeof service, "%u", (unsigned)port);
+    struct addrinfo *found = NULL;
+    const int problem =
+        getaddrinfo(host, service, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
+    if (problem) {
+        hv_fail(error, "can't connect: %s", gai_strerror(problem));
+        return -1;
+    }
+    int fd = -1;
+    for (const struct addrinfo *each = found; each && fd < 0; each = each->ai_next) {
+        fd = dial(each->ai_addr, each->ai_addrlen, error);
+    }
+    freeaddrinfo(found);
+    return fd;
 }
 
 static redisContext *connect_to(const char *address, struct hv_error *error) {
     const char *colon = strchr(address, '/') ? NULL : strrchr(address, ':');
-    (void)out_of_memory(error); /* the only failure for which hiredis returns no context */
-    redisContext *redis =
-        colon ? connect_tcp(address, colon, error) : redisConnectUnixWithTimeout(address, patience);
-    if (redis && (redis->err || redisSetTimeout(redis, patience) != REDIS_OK)) {
-        hv_fail(error, "can't connect: %s%s", redis->errstr,
-                colon || strchr(address, '/') ? "" : " (expected HOST:PORT, or a socket's path)");
-        redisFree(redis);
-        return NULL;
+    const int fd = colon ? connect_tcp(address, colon, error) : connect_unix(address, error);
+    redisContext *redis = fd < 0 ? NULL : redisConnectFd(fd);
+    if (fd >= 0 && !redis) {
+        close(fd);
+        out_of_memory(error);
     }
     return redis;
+}
+
+static bool transmit(const redisContext *redis, const char *request, struct hv_error *error) {
+    const size_t size = strlen(request);
+    return send(redis->fd, request, size, MSG_NOSIGNAL) == (ssize_t)size ||
+           hv_fail(error, "can't send a command: %s", strerror(errno));
 }
 
 /* The next reply, which may be an error reply. */
@@ -55,12 +105,13 @@ static bool log_in(redisContext *redis, const char *user, struct hv_error *error
     if (!password || !*password) {
         return !user || hv_fail(error, "--user needs a password, in " PASSWORD_VARIABLE);
     }
-    const int queued = user ? redisAppendCommand(redis, "AUTH %s %s", user, password)
-                            : redisAppendCommand(redis, "AUTH %s", password);
-    if (queued != REDIS_OK) {
+    const char *words[] = {"AUTH", user ? user : password, password};
+    char *request = NULL;
+    if (redisFormatCommandArgv(&request, user ? 3 : 2, words, NULL) < 0) {
         return out_of_memory(error);
     }
-    redisReply *reply = receive(redis, error);
+    redisReply *reply = transmit(redis, request, error) ? receive(redis, error) : NULL;
+    redisFreeCommand(request);
     /* A server that doesn't know AUTH quotes its arguments back, so show only the error's code. */
     const bool ok =
         reply && (reply->type != REDIS_REPLY_ERROR ||
@@ -166,15 +217,12 @@ static bool read_state(const redisReply *info, const redisReply *statistics,
 
 bool forecast_ask_redis(const char *address, const char *user, struct server_state *server,
                         struct hv_error *error) {
-    (void)signal(SIGPIPE, SIG_IGN);
     redisReply *info = NULL;
     redisReply *statistics = NULL;
     redisContext *redis = connect_to(address, error);
     bool ok = redis && log_in(redis, user, error);
     /* Sent together, so that Redis answers both before the key count can move. */
-    ok = ok && ((redisAppendCommand(redis, "INFO") == REDIS_OK &&
-                 redisAppendCommand(redis, "MEMORY STATS") == REDIS_OK) ||
-                out_of_memory(error));
+    ok = ok && transmit(redis, "*1\r\n$4\r\nINFO\r\n*2\r\n$6\r\nMEMORY\r\n$5\r\nSTATS\r\n", error);
     info = ok ? receive(redis, error) : NULL;
     statistics = info ? receive(redis, error) : NULL;
     ok = statistics && read_state(info, statistics, server, error);
