@@ -65,6 +65,21 @@ STEP bool unchecked_again(void) {
     return unchecked();
 }
 
+STEP char *allocate_text(void) {
+    return allocate(SIZE);
+}
+
+/* Two bugs behind one helper. */
+STEP bool trusts_helper(void) {
+    char *first = allocate_text();
+    first[0] = 'x';
+    release(first);
+    char *second = allocate_text();
+    second[0] = 'x';
+    release(second);
+    return true;
+}
+
 STEP bool leaks(void) {
     char *first = allocate(SIZE);
     if (!first || !gives_up()) {
@@ -173,12 +188,25 @@ static const struct {
     const char *name;
     bool (*run)(void);
 } steps[] = {
-    NAMED(gives_up),        NAMED(does_without),   NAMED(repeats),
-    NAMED(keeps),           NAMED(loads_library),  NAMED(unchecked),
-    NAMED(unchecked_again), NAMED(leaks),          NAMED(frees_twice),
-    NAMED(retries),         NAMED(drops_output),   NAMED(floods),
-    NAMED(reads),           NAMED(first_run_only), NAMED(prints_pid),
-    NAMED(stalls),          NAMED(stalls_again),   NAMED(breaks_on_error_path),
+    NAMED(gives_up),
+    NAMED(does_without),
+    NAMED(repeats),
+    NAMED(keeps),
+    NAMED(trusts_helper),
+    NAMED(loads_library),
+    NAMED(unchecked),
+    NAMED(unchecked_again),
+    NAMED(leaks),
+    NAMED(frees_twice),
+    NAMED(retries),
+    NAMED(drops_output),
+    NAMED(floods),
+    NAMED(reads),
+    NAMED(first_run_only),
+    NAMED(prints_pid),
+    NAMED(stalls),
+    NAMED(stalls_again),
+    NAMED(breaks_on_error_path),
 };
 
 int main(int argc, char **argv) {

@@ -18,6 +18,10 @@ Test(findings, sites_with_one_cause_are_one_finding) {
     assert_contains(swept.run.out, "FAILED: 1 finding\n");
 }
 
+Test(findings, bugs_behind_one_allocation_helper_stay_apart) {
+    assert_contains(SWEEP(PLANTED, "trusts_helper").run.out, "FAILED: 2 findings\n");
+}
+
 Test(findings, fail_on_chooses_the_outcomes_that_fail) {
     const struct swept swept = SWEEP("--fail-on", "crash,hang", PLANTED, "leaks");
     assert_status(swept.run, 0);

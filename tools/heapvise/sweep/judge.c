@@ -104,6 +104,13 @@ static bool is_runtime(const json_t *frame) {
     return false;
 }
 
+/* Passing over too many frames only splits a finding, but too few would hide one in another. */
+static bool is_helper(const json_t *frame) {
+    const char *function = field_text(frame, "function");
+    return strstr(function, "alloc") || strcasestr(function, "strdup") ||
+           strcasestr(function, "strndup");
+}
+
 /* Names the code that wanted the memory, rather than strdup() or a wrapper. */
 static bool name_place(struct catalog *catalog, const struct site *site,
                        char place[static ENDING_LINE_MAX]) {
@@ -111,7 +118,8 @@ static bool name_place(struct catalog *catalog, const struct site *site,
     if (!stack) {
         return false;
     }
-    while (json_array_size(stack) > 1 && is_runtime(json_array_get(stack, 0))) {
+    while (json_array_size(stack) > 1 &&
+           (is_runtime(json_array_get(stack, 0)) || is_helper(json_array_get(stack, 0)))) {
         json_array_remove(stack, 0);
     }
     const json_t *frame = stack_culprit(stack);
