@@ -68,8 +68,9 @@ static void fork_briefly(void) {
     if (child < 0) {
         abort();
     }
-    while (child == 0) {
+    if (child == 0) {
         pause();
+        _exit(0);
     }
     free(malloc(MIB + 1000));
     kill(child, SIGKILL);

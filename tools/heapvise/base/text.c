@@ -48,7 +48,11 @@ struct phrase signal_text(int signal) {
 
 struct phrase seconds_text(double seconds) {
     struct phrase phrase;
-    snprintf(phrase.text, sizeof phrase.text, "%.*f s", seconds < 1 ? 3 : 1, seconds);
+    if (seconds > 0 && seconds < 1e-3) {
+        snprintf(phrase.text, sizeof phrase.text, "%.0f µs", seconds * 1e6);
+    } else {
+        snprintf(phrase.text, sizeof phrase.text, "%.*f s", seconds < 1 ? 3 : 1, seconds);
+    }
     return phrase;
 }
 

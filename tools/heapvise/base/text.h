@@ -17,7 +17,7 @@ struct phrase size_text(uint64_t bytes);  /* "512 B", "1.5 MiB" */
 struct phrase count_text(uint64_t count); /* "1,048,576" */
 struct phrase signal_text(int signal);    /* "SIGABRT" */
 
-struct phrase seconds_text(double seconds); /* "0.042 s", "12.5 s" */
+struct phrase seconds_text(double seconds); /* "70 µs", "0.042 s", "12.5 s" */
 
 /* "95%". Rounded down, so that a figure just under a threshold never reads as on it. */
 struct phrase percent_text(uint64_t part, uint64_t whole);

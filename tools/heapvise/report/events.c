@@ -124,7 +124,7 @@ bool groups_next(struct groups *groups, struct group *group) {
 static bool grows_alongside(const json_t *first, const json_t *later) {
     const uint64_t size = field_count(first, "to_bytes");
     const uint64_t later_size = field_count(later, "to_bytes");
-    return field_is(later, "kind", "grow") && same_field(first, later, "pid") &&
+    return resize_grew(later) && same_field(first, later, "pid") &&
            !same_field(first, later, "table") && later_size >= size / SURGE_SIZE_RATIO &&
            size >= later_size / SURGE_SIZE_RATIO &&
            field_number(later, "time") >= field_number(first, "time") &&
@@ -153,7 +153,7 @@ struct surge largest_surge(const json_t *report) {
     struct surge largest = {0};
     for (size_t i = 0; i < json_array_size(resizes); i++) {
         const json_t *resize = json_array_get(resizes, i);
-        if (field_is(resize, "kind", "grow")) {
+        if (resize_grew(resize)) {
             const struct surge surge = surge_from(resizes, resize);
             if (surge.violation == largest.violation ? surge.bytes > largest.bytes
                                                      : surge.violation) {
@@ -162,6 +162,10 @@ struct surge largest_surge(const json_t *report) {
         }
     }
     return largest;
+}
+
+bool resize_grew(const json_t *resize) {
+    return field_count(resize, "to_bytes") > field_count(resize, "from_bytes");
 }
 
 uint64_t resize_used_after(const json_t *resize) {

@@ -52,6 +52,8 @@ struct surge {
 /* The largest surge with a violation, or else the largest. */
 struct surge largest_surge(const json_t *report);
 
+bool resize_grew(const json_t *resize);
+
 /* What was used once the new table stood beside the old. */
 uint64_t resize_used_after(const json_t *resize);
 

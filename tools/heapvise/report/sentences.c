@@ -44,7 +44,7 @@ void say_size_change(const json_t *resize, FILE *out) {
 
 void say_resize(const struct group *group, FILE *out) {
     const json_t *resize = group->first;
-    const bool grew = field_is(resize, "kind", "grow");
+    const bool grew = resize_grew(resize);
     const json_t *fullest = group->fullest ? group->fullest : resize;
     fprintf(out, "table %s ", grew ? "grew" : "shrank");
     say_size_change(resize, out);

@@ -19,7 +19,10 @@ enum {
     CLOSE_UP_POINTS = 4, /* and have this many points to show */
 };
 
-#define LONGEST_RUN 1e9 /* seconds */
+/* In seconds. Points are a millisecond apart at best, so a closer view would show only their gaps.
+ */
+#define LEAST_MARGIN 0.01
+#define LONGEST_RUN 1e9
 
 struct chart {
     const struct page *page;
@@ -251,7 +254,7 @@ static void write_close_up(struct chart *chart) {
     struct plot *plot = &chart->plot;
     const double start = start_of(chart->surge.first);
     const double end = greater(end_of(chart, chart->surge.first), end_of(chart, chart->surge.last));
-    const double margin = greater((end - start) / 2, plot->to / 100);
+    const double margin = greater(greater((end - start) / 2, plot->to / 100), LEAST_MARGIN);
     const double from = greater(start - margin, 0);
     const double to = lesser(end + margin, plot->to);
     size_t points = 0;
