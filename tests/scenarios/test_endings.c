@@ -36,6 +36,15 @@ Test(endings, stop_and_kill_excuse_only_the_end_that_they_ask_for) {
     assert_passes(START_KV "kill STOP\nstop\nexpect exit == 0\n");
 }
 
+Test(endings, a_crash_as_the_scenario_ends_is_not_missed) {
+    assert_fails(
+        "start sh -c 'trap \"kill -SEGV $$\" TERM; echo up; while :; do sleep 0.01; done'\n"
+        "wait log contains up\n",
+        2, "sh was killed by SIGSEGV");
+    assert_passes(START_REDIS "fill 1\nsend CONFIG SET save '900 1'\nset fail=in:rdbSave*\nexpect "
+                              "shim.fault_count == 0\n");
+}
+
 Test(endings, every_step_has_a_deadline) {
     static const struct {
         const char *steps;

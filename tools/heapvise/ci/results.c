@@ -91,6 +91,7 @@ void results_end(FILE *out, enum results_style style, const struct suite *suite,
         fprintf(out, ", %zu not run: %s", results_count(suite, JUNIT_SKIPPED), abandoned);
     }
     fputc('\n', out);
+    fflush(out);
 }
 
 bool results_write_junit(FILE *out, const struct suite *suite, struct hv_error *error) {

@@ -74,7 +74,7 @@ static bool perform(struct run *run, struct hv_error *error) {
     /* A signal may find that an earlier one has done its work. */
     const bool signals = step->type == STEP_KILL || step->type == STEP_STOP;
     if (step->needs & NEEDS_RUNNING && !server_is_running(&run->server) &&
-        !(signals && run->server.signal)) {
+        !(signals && !sigisemptyset(&run->server.sent))) {
         return server_fail_dead(run, error);
     }
     if (step_kinds[step->type].perform(run, step, error)) {
@@ -105,15 +105,15 @@ static bool perform_all(struct run *run, struct hv_error *error) {
             return false;
         }
     }
-    return server_check_intercepted(run, error);
+    return server_check_intercepted(run, error) && server_dismiss(run, error);
 }
 
-/* Lets a program that is left end in its own way. */
+/* After a failure, lets a program that is left end in its own way. */
 static void wind_down(struct run *run) {
     const enum scenario_end verdict = run->end;
     struct hv_error ignored;
-    if (verdict != SCENARIO_TIMED_OUT && verdict != SCENARIO_INTERRUPTED && !run->scope.broken &&
-        server_is_running(&run->server)) {
+    if (verdict != SCENARIO_PASSED && verdict != SCENARIO_TIMED_OUT &&
+        verdict != SCENARIO_INTERRUPTED && server_is_running(&run->server)) {
         run_extend(run);
         server_stop(run, &ignored);
         run->end = run->interruption ? SCENARIO_INTERRUPTED : verdict;

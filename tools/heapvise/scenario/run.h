@@ -9,13 +9,15 @@
 #include "scenario/steps.h"
 #include "scenario/workspace.h"
 
+#include <signal.h>
+
 /* All zeros is none. */
 struct server {
     struct launch launch;
     char name[64];
     int log;        /* its standard output and error */
     unsigned names; /* NEEDS_SOCKET and NEEDS_PORT, if its arguments had them */
-    int signal;     /* the last that a step sent it */
+    sigset_t sent;  /* the signals that the run has sent it */
     bool end_known; /* its end has been accounted for */
 };
 
@@ -90,6 +92,9 @@ bool server_await_end(struct run *run, struct hv_error *error);
 
 /* Sends SIGTERM, and waits for the end. */
 bool server_stop(struct run *run, struct hv_error *error);
+
+/* Stops a program that outlasted the steps. Fails only if it crashed, or on an interruption. */
+bool server_dismiss(struct run *run, struct hv_error *error);
 
 /* Says how the program ended, with the verdict SCENARIO_DIED. Returns false. */
 bool server_fail_dead(struct run *run, struct hv_error *error);

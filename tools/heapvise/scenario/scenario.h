@@ -65,9 +65,9 @@ struct scenario_result {
 };
 
 /* Runs the steps until one fails. A program that is left then gets SIGTERM and a step's deadline to
- * end, or SIGKILL at once after a timeout or an interruption; how it ends changes no verdict.
- * Finally this kills every child of the calling process, so call it from a pool's job.
- * False only for the tool's own errors, such as a program that can't be found. */
+ * end, or SIGKILL at once after a timeout or an interruption; only a crash with no new fault
+ * changes the verdict. Finally this kills every child of the calling process, so call it from a
+ * pool's job. False only for the tool's own errors, such as a program that can't be found. */
 bool scenario_run(const struct scenario *scenario, const struct scenario_options *options,
                   struct scenario_result *result, struct hv_error *error);
 

@@ -127,7 +127,7 @@ bool server_is_running(struct server *server) {
 
 void server_signal(struct server *server, int signal) {
     if (server_is_running(server)) {
-        server->signal = signal;
+        sigaddset(&server->sent, signal);
         kill(server->launch.pid, signal);
     }
 }
@@ -150,6 +150,24 @@ bool server_stop(struct run *run, struct hv_error *error) {
     return server_await_end(run, error);
 }
 
+/* A program may be dying as the last step ends, so a fatal signal still counts. But a rule that was
+ * left in force may strike while it shuts down, and that is not what the scenario was about. */
+bool server_dismiss(struct run *run, struct hv_error *error) {
+    struct server *server = &run->server;
+    if (!server->launch.pid || server->end_known) {
+        return true;
+    }
+    const uint64_t faults = server->launch.block->totals.faults;
+    run_extend(run);
+    if (!server_stop(run, error) && run->end == SCENARIO_INTERRUPTED) {
+        return false;
+    }
+    run->end = SCENARIO_PASSED;
+    const int signal = server->launch.signal;
+    return !signal || sigismember(&server->sent, signal) ||
+           server->launch.block->totals.faults > faults || server_fail_dead(run, error);
+}
+
 bool server_fail_dead(struct run *run, struct hv_error *error) {
     const struct server *server = &run->server;
     if (server->launch.signal) {
@@ -168,8 +186,8 @@ bool server_check(struct run *run, struct hv_error *error) {
         return true;
     }
     const int status = server->launch.status;
-    const bool as_asked =
-        server->signal && (status == 0 || status == EXIT_SIGNAL_BASE + server->signal);
+    const bool as_asked = status == 0 ? !sigisemptyset(&server->sent)
+                                      : sigismember(&server->sent, status - EXIT_SIGNAL_BASE) == 1;
     server->end_known = as_asked || run_expects_end(run);
     return server->end_known || server_fail_dead(run, error);
 }
