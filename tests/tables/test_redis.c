@@ -2,6 +2,7 @@
 #include "resizes.h"
 
 #include <stdlib.h>
+#include <unistd.h>
 
 TestSuite(resp_servers, .timeout = 180);
 
@@ -27,9 +28,12 @@ static void send_each(struct server server, const char *format, long from, long 
 
 /* The size of the keys or the expiry table, in KiB, or -1 while either is rehashing. */
 static long table_kib(struct server server, const char *section) {
+    const double asked = seconds_now();
     const char *stats = server_send(server, "DEBUG HTSTATS 0")->str;
     const char *size = strstr(strstr(stats, section), "table size: ");
     if (strstr(stats, "rehashing target")) {
+        /* The question walks every bucket, so asking again at once would starve Redis's timer. */
+        usleep((useconds_t)(2e6 * (seconds_now() - asked)));
         return -1;
     }
     return size ? strtol(size + strlen("table size: "), NULL, 10) * 8 / 1024 : 0;
