@@ -51,12 +51,3 @@ Test(under_shim, refused_growth_is_made_once_the_pressure_is_lifted) {
     shim_set("pressure=0");
     poll_until(server_info(kv, "dict_table_size") > BUCKETS);
 }
-
-Test(under_shim, the_demo_shows_the_storm_and_the_guard) {
-    const char *demo = source_path("tools/demo/demo.sh");
-    const struct outcome run = RUN(demo, build_path("bin"), "129687");
-    assert_status(run, 0);
-    assert_contains(run.out, "table size after            262,144      131,072\n");
-    assert_contains(run.out, " 131,093\n");
-    assert_contains(RUN(demo, build_path("bin"), "600000").err, "try KEYS=1037500");
-}

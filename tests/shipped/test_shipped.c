@@ -1,0 +1,47 @@
+/* The scenarios in tools/scenarios, and the demo that is built on them. */
+#include "support/support.h"
+
+TestSuite(shipped, .timeout = 300);
+
+static struct outcome run_scenarios(const char *path) {
+    return run_command((struct command){
+        .argv = WORDS(heapvise_path(), "test", "--timeout", "30s", path), .deadline = 200});
+}
+
+static void assert_all_pass(const char *server, int count) {
+    const struct outcome run = run_scenarios(source_path(text("tools/scenarios/%s", server)));
+    assert_status(run, 0);
+    assert_contains(run.out, text("\n%d passed, 0 failed", count));
+}
+
+Test(shipped, heapvise_kv) {
+    assert_all_pass("kv", 11);
+}
+
+Test(shipped, redis) {
+    assert_all_pass("redis", 4);
+}
+
+Test(shipped, memcached) {
+    assert_all_pass("memcached", 1);
+}
+
+Test(shipped, those_about_the_guard_fail_on_a_server_without_it) {
+    for (const char *const *number = WORDS("02", "04", "05", "06"); *number; number++) {
+        const char *broken = temp_path("broken.scenario");
+        write_file(broken, RUN("sh", "-c", "sed '/^start/s/$/ --dict-guard 0/' \"$0\"*",
+                               source_path(text("tools/scenarios/kv/%s", *number)))
+                               .out);
+        assert_status(run_scenarios(broken), 1);
+    }
+}
+
+Test(shipped, the_demo_shows_the_storm_and_the_guard) {
+    const char *demo = source_path("tools/demo/demo.sh");
+    const struct outcome run = RUN(demo, build_path("bin"), "129687", temp_path("demo.html"));
+    assert_status(run, 0);
+    assert_contains(run.out, "table size after            262,144      131,072\n");
+    assert_contains(run.out, " 131,093\n");
+    assert_contains(read_file(temp_path("demo.html")), "table grew 1 → 2 MiB at 100% of maxmemory");
+    assert_contains(RUN(demo, build_path("bin"), "600000").err, "try KEYS=1037500");
+}
