@@ -1,4 +1,4 @@
-/* What every suite shares: paths, child processes, waiting, RESP servers and JSON reports.
+/* What every suite shares: paths, processes, waiting, installing, RESP servers and JSON reports.
  * Include it as "support/support.h".
  *
  * A helper that cannot do its job fails the test, so results need no checking. Strings and structs
@@ -113,6 +113,19 @@ struct outcome process_stop(struct process process, int signal); /* signals it, 
         cr_assert(ended_.status == (expected), "status %d, not %d\nstdout: %s\nstderr: %s", \
                   ended_.status, (expected), ended_.out, ended_.err);                       \
     } while (0)
+
+/* ---- An installed heapvise ---- */
+
+/* Runs make in the checkout, and requires that it succeeds. */
+#define MAKE(...) run_make(WORDS("make", __VA_ARGS__))
+void run_make(const char *const *argv);
+
+/* Runs `make install` into a new folder called `name` that every user may read, and returns it. */
+const char *install_into(const char *name);
+
+/* Runs a script under `bash -e` in `directory`, with the programs and pkg-config files
+ * of `prefix` on their search paths, and $PREFIX set. */
+struct outcome run_installed(const char *prefix, const char *directory, const char *script);
 
 /* ---- RESP servers ---- */
 

@@ -137,7 +137,8 @@ static const struct option {
     {"maxmemory", "SIZE", "The memory budget (default 0: the shim's, or none).",
      "a whole number of bytes, or of k, kb, m, mb, g or gb", parse_maxmemory, format_maxmemory,
      true},
-    {"maxmemory-policy", "POLICY", "noeviction (default), allkeys-lru or allkeys-random.",
+    {"maxmemory-policy", "noeviction|allkeys-lru|allkeys-random",
+     "What to evict when over budget (default noeviction).",
      "noeviction, allkeys-lru or allkeys-random", parse_policy, format_policy, true},
     {"dict-guard", "PERCENT",
      "Refuse table growth at this share of maxmemory (default 90; 0: off).",
@@ -199,12 +200,13 @@ const char *config_get(const struct config *config, size_t index, char value[CON
 
 static void print_help(void) {
     (void)puts("Usage: heapvise-kv (--unixsocket PATH | --port N) [OPTIONS]\n\n"
-               "A small Redis-compatible server to put under memory stress.\n");
+               "A small Redis-compatible server to put under memory stress.\n\nOptions:");
     for (size_t i = 0; i < COUNT_OF(options); i++) {
         (void)printf("  --%s %s\n      %s\n", options[i].name, options[i].placeholder,
                      options[i].help);
     }
-    (void)puts("  --help, --version");
+    (void)puts("  --help\n      Show this text.\n  --version\n      Name the release.\n\nExample:\n"
+               "  heapvise-kv --unixsocket kv.sock --maxmemory 64mb --dict-guard 90");
 }
 
 /* Applies "--name value" or "--name=value" at argv[*index], leaving *index on the last word used.

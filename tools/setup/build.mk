@@ -8,8 +8,8 @@ PACKAGE_GROUPS := $(sort $(shell sed -n 's/^\([a-z][a-z-]*\).*/\1/p' tools/setup
 PACKAGE_TARGETS := $(PACKAGE_GROUPS:%=%-packages)
 packages = CC='$(CC)' CPPFLAGS='$(subst ','\'',$(CPPFLAGS))' tools/setup/packages.sh $(1) $(DEPS)
 
-test-packages: ALSO := demo
-lint-packages: ALSO := demo test
+test-packages: ALSO := demo deb
+lint-packages: ALSO := demo deb test
 
 .PHONY: $(PACKAGE_TARGETS)
 $(PACKAGE_TARGETS): %-packages:
