@@ -5,7 +5,9 @@
 #include "cli/cli.h"
 
 #define START_KV "start heapvise-kv --unixsocket $SOCKET --dir $DIR\n"
-#define START_REDIS "start redis-server --port $PORT --bind 127.0.0.1 --dir $DIR --save ''\n"
+#define START_REDIS                                                          \
+    "start redis-server --port $PORT --bind 127.0.0.1 --dir $DIR --save '' " \
+    "--crash-log-enabled no\n"
 #define START_MEMCACHED "start memcached -u root -s $SOCKET\n"
 
 /* Steps that need no program. */

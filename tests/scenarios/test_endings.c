@@ -41,8 +41,12 @@ Test(endings, a_crash_as_the_scenario_ends_is_not_missed) {
         "start sh -c 'trap \"kill -SEGV $$\" TERM; echo up; while :; do sleep 0.01; done'\n"
         "wait log contains up\n",
         2, "sh was killed by SIGSEGV");
-    assert_passes(START_REDIS "fill 1\nsend CONFIG SET save '900 1'\nset fail=in:rdbSave*\nexpect "
-                              "shim.fault_count == 0\n");
+    /* This one aborts on SIGTERM only because the rule fails the allocation in its handler. */
+    assert_passes(
+        "start python3 -c \"import os, signal, sys, time; "
+        "sys.excepthook = lambda *_: os.abort(); signal.signal(15, lambda *_: bytearray(9999999)); "
+        "print('up', flush=True); time.sleep(600)\"\n"
+        "wait log contains up\nset fail=size:9mb..\n");
 }
 
 Test(endings, every_step_has_a_deadline) {

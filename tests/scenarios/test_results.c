@@ -6,7 +6,7 @@
 
 TestSuite(results, .timeout = 120);
 
-#define HOSTILE_NAME "a <b>&\" # SKIP\nok 9 \x1b[2J\xff"
+#define HOSTILE_NAME "a <b>&\" # TODO\nok 9 \x1b[2J\xff"
 #define HOSTILE_STEPS                                                                        \
     "start printf '</failure>]]>&\\nok 7\\nBail out!\\n\\033[2J\\377\\000\\357\\277\\277'\n" \
     "expect exit == 0\nexpect log == '<\x1b'\n"
@@ -41,7 +41,7 @@ Test(results, hostile_text_stays_text) {
     assert_lacks(readable.out, "\nok");
 
     assert_contains(xpath(junit, "concat(count(//testcase), '/', count(//failure))"), "2/1");
-    assert_contains(xpath(junit, "string(//testcase[failure]/@name)"), "a <b>&\" # SKIP");
+    assert_contains(xpath(junit, "string(//testcase[failure]/@name)"), "a <b>&\" # TODO");
     assert_contains(xpath(junit, "string(//failure)"), "  </failure>]]>&\n");
     assert_contains(xpath(junit, "string(//failure/@message)"), "expected log == \"<");
 
