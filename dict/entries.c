@@ -31,10 +31,12 @@ hvdict_value hvdict_entry_value(const hvdict_entry *entry) {
     return entry->value;
 }
 
-static bool store_key(const hvdict_type *type, hvdict_entry *entry, hvdict_key key) {
+static bool store_key(const hvdict_type *type, hvdict_entry *entry, uint64_t hash, hvdict_key key) {
     const size_t skip = length_words(key.length);
-    entry->key_by_pointer = type->key_by_pointer;
-    entry->short_length = (skip ? LONG_KEY : key.length) & LONG_KEY;
+    /* One store: setting the bit-fields in turn would read fresh memory, and wait for it. */
+    *entry = (hvdict_entry){.hash = hash & HASH_MASK,
+                            .key_by_pointer = type->key_by_pointer,
+                            .short_length = (skip ? LONG_KEY : key.length) & LONG_KEY};
     if (skip) {
         entry->tail[0].length = key.length;
     }
@@ -107,13 +109,29 @@ ALWAYS_INLINE uint64_t begin_lookup(const hvdict *dict, hvdict_key key) {
     return hash & HASH_MASK;
 }
 
-static inline bool has_key(const hvdict_type *type, const hvdict_entry *entry, hvdict_key key) {
+/* For 8 to 16 bytes, two overlapping words cost less than a call. */
+ALWAYS_INLINE bool same_bytes(const uint8_t *a, const uint8_t *b, size_t length) {
+    if (length - 8 > 8) {
+        return length == 0 || memcmp(a, b, length) == 0;
+    }
+    const size_t last = length - 8;
+    return ((sip_load(a) ^ sip_load(b)) | (sip_load(a + last) ^ sip_load(b + last))) == 0;
+}
+
+/* An entry often lies across two cache lines. Asking for both at once saves a second wait. */
+ALWAYS_INLINE hvdict_entry *fetch_entry(chain_link link) {
+    hvdict_entry *entry = link_entry(link);
+    __builtin_prefetch(entry);
+    __builtin_prefetch(entry->tail + 1);
+    return entry;
+}
+
+ALWAYS_INLINE bool has_key(const hvdict_type *type, const hvdict_entry *entry, hvdict_key key) {
     const hvdict_key own = hvdict_entry_key(entry);
     if (type->equal) {
         return type->equal(type->context, own.data, own.length, key.data, key.length);
     }
-    return own.length == key.length &&
-           (key.length == 0 || memcmp(own.data, key.data, key.length) == 0);
+    return own.length == key.length && same_bytes(own.data, key.data, key.length);
 }
 
 /* Where a key was found. `link` leads to its entry, and is NULL when the key is absent. */
@@ -128,7 +146,7 @@ ALWAYS_INLINE position locate(const hvdict *dict, uint64_t hash, hvdict_key key)
     for (unsigned i = migrated ? 1 : 0; i < 2 && dict->tables[i].size != 0; i++) {
         chain_link *link = table_bucket(&dict->tables[i], hash);
         while (link_may_hold(*link, bits)) {
-            hvdict_entry *entry = link_entry(*link);
+            hvdict_entry *entry = fetch_entry(*link);
             if (entry->hash == hash && has_key(&dict->type, entry, key)) {
                 return (position){link, i};
             }
@@ -155,13 +173,31 @@ hvdict_entry *hvdict_find(hvdict *dict, const void *key, size_t length) {
     return lookup(dict, hash, wanted);
 }
 
-static void prefetch_chain_heads(const hvdict *dict, uint64_t hash) {
-    for (unsigned i = 0; i < 2 && dict->tables[i].size != 0; i++) {
-        const chain_link head = *table_bucket(&dict->tables[i], hash);
-        if (link_may_hold(head, filter_bits(hash))) {
-            __builtin_prefetch(link_entry(head));
-            __builtin_prefetch(link_entry(head)->tail + 1); /* the key may cross a cache line */
+/* Walks the chains of a whole batch side by side, a link at a time, so that their cache misses
+ * overlap. A chain is left at the first entry with the right hash. */
+static void fetch_chains(const table *in, const uint64_t *hashes, size_t count) {
+    struct {
+        chain_link link;
+        uint64_t hash;
+    } walks[FIND_BATCH];
+    for (size_t i = 0; i < count; i++) {
+        walks[i].link = *table_bucket(in, hashes[i]);
+        walks[i].hash = hashes[i];
+    }
+    while (count > 0) {
+        size_t going = 0;
+        for (size_t i = 0; i < count; i++) {
+            walks[going] = walks[i];
+            going += link_may_hold(walks[i].link, filter_bits(walks[i].hash));
         }
+        for (size_t i = 0; i < going; i++) {
+            fetch_entry(walks[i].link);
+        }
+        for (size_t i = 0; i < going; i++) {
+            const hvdict_entry *entry = link_entry(walks[i].link);
+            walks[i].link = entry->next & -(chain_link)(entry->hash != walks[i].hash);
+        }
+        count = going;
     }
 }
 
@@ -175,8 +211,8 @@ size_t hvdict_find_many(hvdict *dict, const hvdict_key *keys, size_t count,
             hashes[i] = begin_lookup(dict, keys[first + i]);
         }
         hvdict_rehash(dict, batch);
-        for (size_t i = 0; i < batch; i++) {
-            prefetch_chain_heads(dict, hashes[i]);
+        for (unsigned i = 0; i < 2 && dict->tables[i].size != 0; i++) {
+            fetch_chains(&dict->tables[i], hashes, batch);
         }
         for (size_t i = 0; i < batch; i++) {
             entries[first + i] = lookup(dict, hashes[i], keys[first + i]);
@@ -200,8 +236,7 @@ static hvdict_entry *insert(hvdict *dict, uint64_t hash, hvdict_key key, hvdict_
     if ((uintptr_t)entry > ADDRESS_MASK) {
         goto release_entry;
     }
-    entry->hash = hash & HASH_MASK;
-    if (!store_key(type, entry, key)) {
+    if (!store_key(type, entry, hash, key)) {
         goto release_entry;
     }
     if (!copy_value(type, value, &entry->value)) {

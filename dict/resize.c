@@ -6,7 +6,8 @@
 enum {
     EMPTY_VISITS_PER_BUCKET = 10,
     TIMER_BATCH = 100,
-    PREFETCH_DISTANCE = 16, /* in buckets */
+    PREFETCH_DEPTH = 3,  /* entries of a chain */
+    PREFETCH_STRIDE = 6, /* buckets */
     /* A shrink's table can start out full, so only a clear excess is worth turning back for. */
     REVERSAL_FACTOR = 2,
 };
@@ -127,18 +128,21 @@ static bool may_migrate(const hvdict *dict) {
 }
 
 /* Entries lie all over the heap, but migration meets them in bucket order. So fetch the head of a
- * chain well ahead, and the second entry of a chain half as far ahead, whose head has arrived. */
-static inline void prefetch_ahead(const table *from, size_t index) {
-    if (index + PREFETCH_DISTANCE >= from->size) {
+ * chain well ahead, its second entry once the head has had time to arrive, and then its third.
+ * Unless this is inlined early, gcc finds that it has no effect and drops the call. */
+static inline __attribute__((always_inline)) void prefetch_ahead(const table *from, size_t index) {
+    if (index + (size_t)PREFETCH_DEPTH * PREFETCH_STRIDE >= from->size) {
         return;
     }
-    const chain_link far = from->buckets[index + PREFETCH_DISTANCE];
-    const chain_link near = from->buckets[index + PREFETCH_DISTANCE / 2];
-    if (far) {
-        __builtin_prefetch(link_entry(far), 1);
-    }
-    if (near && link_entry(near)->next) {
-        __builtin_prefetch(link_entry(link_entry(near)->next), 1);
+#pragma GCC unroll 3
+    for (size_t depth = 0; depth < PREFETCH_DEPTH; depth++) {
+        chain_link link = from->buckets[index + (PREFETCH_DEPTH - depth) * PREFETCH_STRIDE];
+        for (size_t step = 0; step < depth && link; step++) {
+            link = link_entry(link)->next;
+        }
+        if (link) {
+            __builtin_prefetch(link_entry(link), 1);
+        }
     }
 }
 
