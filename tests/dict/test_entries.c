@@ -39,6 +39,28 @@ Test(entries, keys_are_binary_safe_at_any_length) {
     close_dict();
 }
 
+static uint64_t same_hash(void *context, const void *key, size_t length) {
+    (void)context, (void)key, (void)length;
+    return 1;
+}
+
+Test(entries, keys_with_one_hash_are_told_apart_by_any_byte) {
+    hvdict_config config = world_config();
+    config.type.hash = same_hash;
+    open_with(config);
+    for (size_t length = 1; length <= 24; length++) {
+        char key[24] = {0};
+        assert_number(hvdict_add(dict, key, length, number(0)), HVDICT_OK);
+        for (size_t i = 0; i < length; i++) {
+            key[i] = 1;
+            cr_assert_null(hvdict_find(dict, key, length), "byte %zu of %zu", i, length);
+            key[i] = 0;
+        }
+        cr_assert_not_null(hvdict_find(dict, key, length));
+    }
+    close_dict();
+}
+
 Test(entries, add_or_find_gives_the_entry_either_way) {
     open_dict();
     hvdict_entry *added;
