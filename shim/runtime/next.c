@@ -94,6 +94,7 @@ void hv_next_resolve(void) {
     const char *error = hv_next_symbol("__libc_dlerror_result");
     error_offset = error ? error - (char *)__builtin_thread_pointer() : 0;
     if (!hv_next.is_glibc) {
+        hv_next.is_jemalloc = hv_allocator_symbol("mallctl") != NULL;
         hv_next.sanitizer_owns = hv_allocator_symbol("__sanitizer_get_ownership");
         hv_next.sanitizer_ignore = hv_allocator_symbol("__lsan_ignore_object");
     }

@@ -6,8 +6,14 @@
 
 #pragma GCC visibility push(hidden)
 
+enum {
+    HV_CLASS_STEP = 8,
+    HV_CLASS_COUNT = 128,
+};
+
 struct hv_next {
     bool is_glibc;
+    bool is_jemalloc;
     void *(*malloc)(size_t size);
     void (*free)(void *block);
     size_t (*usable_size)(void *block);
@@ -23,6 +29,7 @@ struct hv_next {
     /* Set when the allocator is a sanitizer's. */
     int (*sanitizer_owns)(const volatile void *block);
     void (*sanitizer_ignore)(const void *block);
+    _Atomic uint16_t classes[HV_CLASS_COUNT]; /* see hv_fresh_usable_size(); 0 until known */
 };
 
 extern struct hv_next hv_next;
@@ -74,6 +81,19 @@ HV_INLINE size_t hv_glibc_usable_size(void *block) {
     const size_t header = *(const size_t *)((uintptr_t)block - sizeof header);
     return HV_UNLIKELY(header & OWN_MAPPING) ? hv_next.usable_size(block)
                                              : (header & ~(size_t)FLAGS) - sizeof header;
+}
+
+/* For a block that malloc or calloc has just returned. With jemalloc, the request alone decides the
+ * usable size, so each small answer is asked for only once. */
+HV_INLINE size_t hv_fresh_usable_size(void *block, size_t requested) {
+    const size_t index = (requested + HV_CLASS_STEP - 1) / HV_CLASS_STEP;
+    if (!hv_next.is_jemalloc || index >= HV_CLASS_COUNT) {
+        return hv_next.usable_size(block);
+    }
+    if (HV_UNLIKELY(!HV_LOAD(hv_next.classes[index]))) {
+        HV_STORE(hv_next.classes[index], (uint16_t)hv_next.usable_size(block));
+    }
+    return HV_LOAD(hv_next.classes[index]);
 }
 
 /* A block that a sanitizer doesn't own counts as empty, so that it is free that reports the bug. */

@@ -59,7 +59,7 @@ HV_INLINE void *hv_common_allocate(size_t size, bool zeroed) {
     } else {
         hv_self.mode = HV_MODE_INSIDE;
         block = zeroed ? hv_next.calloc(1, size) : hv_next.malloc(size);
-        usable = HV_LIKELY(block) ? hv_next.usable_size(block) : 0;
+        usable = HV_LIKELY(block) ? hv_fresh_usable_size(block, size) : 0;
         hv_leave();
     }
     if (HV_LIKELY(hv_lane_take(hv_self.lane, (int64_t)usable, true))) {
