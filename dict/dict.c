@@ -100,6 +100,7 @@ hvdict_status hvdict_create(const hvdict_config *config, hvdict **dict) {
     hvdict fresh = {
         .type = config->type,
         .allocator = config->allocator.allocate ? config->allocator : libc,
+        .libc_tables = !config->allocator.allocate,
         .owner = config->owner,
         .policy = config->policy ? *config->policy : hvdict_default_policy(),
     };

@@ -73,6 +73,7 @@ struct hvdict {
     hvdict_owner owner;
     hvdict_policy policy;
 
+    bool libc_tables;           /* they come from calloc, so their pages are ordinary ones */
     bool urgent;                /* this growth began at child_load, so a child does not pause it */
     size_t pauses;              /* while above 0, no entry changes table and no table is freed */
     hvdict_iterator *iterators; /* the safe ones */

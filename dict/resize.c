@@ -1,13 +1,15 @@
 /* When to resize, the guard, and migration. */
 #include "internal.h"
 
+#include <sys/mman.h>
 #include <time.h>
 
 enum {
     EMPTY_VISITS_PER_BUCKET = 10,
     TIMER_BATCH = 100,
-    PREFETCH_DEPTH = 3,  /* entries of a chain */
-    PREFETCH_STRIDE = 6, /* buckets */
+    DISCARD_SPAN = 256 * 1024, /* bytes; a multiple of any page size */
+    PREFETCH_DEPTH = 3,        /* entries of a chain */
+    PREFETCH_STRIDE = 6,       /* buckets */
     /* A shrink's table can start out full, so only a clear excess is worth turning back for. */
     REVERSAL_FACTOR = 2,
 };
@@ -146,8 +148,22 @@ static inline __attribute__((always_inline)) void prefetch_ahead(const table *fr
     }
 }
 
+/* Freeing a big table stalls one operation while the kernel takes back all its pages. Migrated
+ * buckets are zeros, which is what a discarded page reads as, so they can go a span at a time. */
+static void discard_migrated(const table *from, size_t first, size_t end) {
+    const uintptr_t mask = ~(uintptr_t)(DISCARD_SPAN - 1);
+    const uintptr_t lowest = ((uintptr_t)from->buckets + DISCARD_SPAN - 1) & mask;
+    const uintptr_t reached = (uintptr_t)&from->buckets[first] & mask;
+    const uintptr_t start = reached > lowest ? reached : lowest;
+    const uintptr_t stop = (uintptr_t)&from->buckets[end] & mask;
+    if (start < stop) {
+        (void)madvise((void *)start, stop - start, MADV_DONTNEED);
+    }
+}
+
 static void migrate(hvdict *dict, size_t chains) {
     table *from = &dict->tables[0];
+    const size_t first = dict->rehash_index;
     size_t empty_visits;
     if (__builtin_mul_overflow(chains, EMPTY_VISITS_PER_BUCKET, &empty_visits)) {
         empty_visits = SIZE_MAX;
@@ -169,6 +185,9 @@ static void migrate(hvdict *dict, size_t chains) {
             from->entries--;
         }
         chains--;
+    }
+    if (dict->libc_tables) {
+        discard_migrated(from, first, dict->rehash_index);
     }
     dict->changes++;
 }

@@ -1,7 +1,11 @@
 /* When the dict resizes, and how it migrates. */
+#include "internal.h"
+
 #include "fixture.h"
 
 #include <math.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 DICT_SUITE(resize);
 
@@ -227,6 +231,29 @@ Test(resize, thresholds_are_configurable) {
     add_key(12);
     assert_number(stats().size, 32);
     close_dict();
+}
+
+static bool is_resident(const chain_link *bucket) {
+    unsigned char state = 0;
+    cr_assert_eq(mincore((void *)((uintptr_t)bucket & -(uintptr_t)getpagesize()), 1, &state), 0);
+    return state & 1;
+}
+
+Test(resize, migrated_pages_go_back_to_the_kernel_unless_the_allocator_is_the_owners) {
+    const uint64_t size = 1 << 18;
+    for (int own = 0; own < 2; own++) {
+        hvdict_config config = world_config();
+        config.allocator = own ? config.allocator : (hvdict_allocator){0};
+        open_with(config);
+        fill_settled(size);
+        add_key(size);
+        while (stats().rehash_index < size / 2) {
+            hvdict_rehash(dict, 1);
+        }
+        cr_assert_eq(is_resident(&dict->tables[0].buckets[size / 4]), own);
+        assert_keys(0, size + 1);
+        close_dict();
+    }
 }
 
 Test(resize, a_bad_policy_changes_nothing) {
