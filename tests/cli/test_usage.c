@@ -10,7 +10,8 @@ Test(usage, version_names_the_release) {
 Test(usage, each_command_has_help_with_an_example) {
     const struct outcome overview = HEAPVISE("--help");
     assert_status(overview, 0);
-    for (const char *const *name = WORDS("run", "set", "report", "forecast"); *name; name++) {
+    for (const char *const *name = WORDS("run", "set", "report", "test", "sweep", "forecast");
+         *name; name++) {
         assert_contains(overview.out, text("\n  %s ", *name));
         const struct outcome help = HEAPVISE(*name, "--help");
         assert_status(help, 0);

@@ -41,6 +41,7 @@ struct command {
     const char *summary; /* one line */
     const char *details; /* a paragraph, exit statuses included */
     const char *example;
+    void (*print_more_help)(FILE *out); /* optional; it follows the options */
     struct command_option options[OPTIONS_MAX];
     enum settings_use settings;
     bool takes_program; /* the first operand ends the options, as with env(1) */
@@ -62,5 +63,9 @@ bool arguments_parse(const struct command *command, const char **words, struct a
 
 bool is_help_option(const char *word);
 void print_help(const struct command *command, FILE *out);
+
+/* One line of help, such as "--" "limit" " " "SIZE" and its meaning. `argument` may be NULL. */
+void print_help_entry(FILE *out, const char *prefix, const char *name, const char *separator,
+                      const char *argument, const char *help);
 
 #endif

@@ -5,8 +5,8 @@ enum {
     HELP_COLUMN = 26
 };
 
-static void print_entry(FILE *out, const char *prefix, const char *name, const char *separator,
-                        const char *argument, const char *help) {
+void print_help_entry(FILE *out, const char *prefix, const char *name, const char *separator,
+                      const char *argument, const char *help) {
     int width = fprintf(out, "  %s%s%s%s", prefix, name, argument ? separator : "",
                         argument ? argument : "");
     if (width >= HELP_COLUMN) {
@@ -21,14 +21,14 @@ static void print_settings(FILE *out, bool as_flags) {
     for (enum hv_setting i = 0; i < HV_SETTING_COUNT; i++) {
         const struct hv_setting_info *setting = &hv_setting_table()[i];
         if (as_flags || i != HV_SETTING_CONTROL) {
-            print_entry(out, as_flags ? "--" : "", setting->name, as_flags ? " " : "=",
-                        setting->argument, setting->help);
+            print_help_entry(out, as_flags ? "--" : "", setting->name, as_flags ? " " : "=",
+                             setting->argument, setting->help);
         }
     }
     fputs("\nA RULE is these terms, joined by commas:\n", out);
     for (enum hv_term i = 0; i < HV_TERM_COUNT; i++) {
         const struct hv_term_info *term = &hv_term_table()[i];
-        print_entry(out, "", term->name, ":", term->argument, term->help);
+        print_help_entry(out, "", term->name, ":", term->argument, term->help);
     }
 }
 
@@ -37,9 +37,12 @@ void print_help(const struct command *command, FILE *out) {
             command->details);
     for (size_t i = 0; i < OPTIONS_MAX && command->options[i].name; i++) {
         const struct command_option *option = &command->options[i];
-        print_entry(out, "--", option->name, " ", option->argument, option->help);
+        print_help_entry(out, "--", option->name, " ", option->argument, option->help);
     }
-    print_entry(out, "--", "help", "", NULL, "show this text");
+    print_help_entry(out, "--", "help", "", NULL, "show this text");
+    if (command->print_more_help) {
+        command->print_more_help(out);
+    }
     if (command->settings != SETTINGS_UNUSED) {
         print_settings(out, command->settings == SETTINGS_AS_FLAGS);
     }

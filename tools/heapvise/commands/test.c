@@ -3,6 +3,7 @@
 #include "ci/pool.h"
 #include "ci/results.h"
 #include "commands/command.h"
+#include "scenario/steps.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -166,6 +167,13 @@ cleanup:
     return ok;
 }
 
+static void print_steps(FILE *out) {
+    fputs("\nSteps:\n", out);
+    for (const struct step_kind *kind = step_kinds; kind < step_kinds + STEP_TYPE_COUNT; kind++) {
+        print_help_entry(out, "", kind->name, " ", kind->usage, kind->help);
+    }
+}
+
 const struct command command_test = {
     .name = "test",
     .usage = "[SETTINGS] [OPTIONS] SCENARIO|FOLDER...",
@@ -174,6 +182,7 @@ const struct command command_test = {
                "and below it. Settings apply to each program that a scenario starts. Exits 0 if\n"
                "all pass, 1 if any fails, and 125 if any is malformed or can't be run.",
     .example = "heapvise test --junit results.xml scenarios/",
+    .print_more_help = print_steps,
     .options =
         {
             [OPTION_JUNIT] = {"junit", "FILE", "also save the results as JUnit XML"},

@@ -57,6 +57,7 @@ struct checker {
 struct step_kind {
     const char *name;
     const char *usage; /* what follows the name */
+    const char *help;
     unsigned needs;
     bool (*check)(struct checker *checker, struct step *step, struct hv_error *error);
     bool (*perform)(struct run *run, const struct step *step, struct hv_error *error);
