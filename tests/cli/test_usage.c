@@ -58,3 +58,16 @@ Test(usage, lost_output_is_an_error) {
     assert_refused(RUN("sh", "-c", "\"$0\" --help >/dev/full", heapvise_path()), 125,
                    "can't write");
 }
+
+Test(usage, help_offers_only_what_the_command_takes) {
+    const char *sweep = HEAPVISE("sweep", "--help").out;
+    assert_contains(sweep, "\n  in:GLOB ");
+    assert_lacks(sweep, "nth:");
+    assert_lacks(sweep, "--control");
+    assert_lacks(HEAPVISE("set", "--help").out, "control=");
+}
+
+/* The man pages and completion take a single space for part of the name. */
+Test(usage, help_sets_even_a_long_name_apart_from_its_meaning) {
+    assert_contains(HEAPVISE("sweep", "--help").out, "\n  --fail-on OUTCOMES|none\n");
+}

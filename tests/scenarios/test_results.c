@@ -54,6 +54,19 @@ Test(results, hostile_text_stays_text) {
     assert_lacks(proved.out, "Parse errors");
 }
 
+Test(results, both_sides_spell_control_characters_alike) {
+    assert_fails("sh printf 'a\\tb\\nc'\nexpect reply == 'a\tb'\n", 2,
+                 "expected: == \"a\\x09b\"\n      actual:   \"a\\x09b\\x0ac\"\n");
+}
+
+Test(results, a_closed_standard_output_does_not_spill_into_the_junit_file) {
+    const char *junit = temp_path("results.xml");
+    assert_status(RUN("sh", "-c", "\"$0\" test --junit \"$1\" \"$2\" >&-", heapvise_path(), junit,
+                      save(PASSING)),
+                  0);
+    assert_contains(xpath(junit, "count(//testcase)"), "1");
+}
+
 Test(results, a_malformed_file_shows_in_tap_and_junit) {
     const char *junit = temp_path("results.xml");
     const struct outcome run = TEST(save("stop\n"), save(PASSING), "--tap", "--junit", junit);

@@ -28,7 +28,7 @@ Test(ourselves, run_survives) {
 
 Test(ourselves, naming_frames_survives) {
     assert_survives(
-        SWEEP("--fail", "in:symbols_append,not-in:debuginfo_serve", TOOL, "run", FAULTY_RUN), 10);
+        SWEEP("--fail", "in:append_answer,not-in:debuginfo_serve", TOOL, "run", FAULTY_RUN), 10);
 }
 
 Test(ourselves, a_crash_in_libdw_costs_only_names) {

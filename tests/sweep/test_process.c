@@ -24,6 +24,7 @@ Test(process, bad_options_are_refused_by_name) {
     assert_refused(TRY("--shard", "3/2", PLANTED), "--shard");
     assert_refused(TRY("--replay", "12", PLANTED), "--replay");
     assert_refused(TRY("--json", "/no/such/file", PLANTED), "/no/such/file");
+    assert_refused(TRY("--json", temp_path("a.scenario"), PLANTED), "would overwrite a scenario");
     assert_refused(TRY("xmllint", "a.xml"), "-- and a program");
     assert_refused(TRY("--", "no-such-program"), "no-such-program");
 }

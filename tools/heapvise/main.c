@@ -1,13 +1,13 @@
 /* heapvise: runs programs under the shim, steers them, and explains what happened.
  *
- *   commands/  one file a command; command.h says how to add one
+ *   commands/  one file a command, and the options they share; command.h says how to add one
  *   launch/    finding a program, starting it under the shim, and supervising it
  *   report/    control block -> JSON document -> text, with symbols for the stacks
  *   scenario/  checking and running scenario files
  *   sweep/     failing each allocation site in turn; sweep.h has its map
  *   ci/        workers, shards, and results as text, TAP and JUnit
  *   forecast/  predicting table growths
- *   base/      errors, safe text, output files, ELF files
+ *   base/      errors, safe text, JSON, and files of each kind
  *
  * The settings and the control block are in shim/control, which the shim uses too. */
 #include "base/text.h"
@@ -90,8 +90,6 @@ int main(int argc, const char **argv) {
     if (ok) {
         return status;
     }
-    fputs("heapvise: ", stderr);
-    print_escaped(stderr, error.text);
-    fputc('\n', stderr);
+    print_line(stderr, "heapvise: ", error.text);
     return status == EXIT_WELL ? EXIT_TOOL_ERROR : status;
 }

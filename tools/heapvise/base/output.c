@@ -6,6 +6,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+void fill_closed_streams(void) {
+    for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++) {
+        if (fcntl(stream, F_GETFD) < 0) {
+            (void)!open("/dev/null", O_RDWR);
+        }
+    }
+}
+
 bool output_open(struct output *output, const char *path, struct hv_error *error) {
     const int flags = O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | O_NOCTTY;
     int fd = open(path, flags | O_EXCL, 0666);
@@ -56,6 +64,13 @@ bool output_finish(struct output *output, struct hv_error *error) {
     }
     output->created = false;
     return true;
+}
+
+bool output_save(struct output *output,
+                 bool (*write)(json_t *document, FILE *out, struct hv_error *error),
+                 json_t *document, struct hv_error *error) {
+    return !output->stream ||
+           (write(document, output_begin(output), error) && output_finish(output, error));
 }
 
 void output_abandon(struct output *output) {

@@ -5,6 +5,7 @@
 
 #include "base/error.h"
 
+#include <jansson.h>
 #include <stdio.h>
 
 /* All zeros is a closed output. */
@@ -13,6 +14,10 @@ struct output {
     FILE *stream;
     bool created;
 };
+
+/* Puts /dev/null on any standard stream that is closed. Otherwise the tool's own files would take
+ * those numbers, and get what was meant for the stream. */
+void fill_closed_streams(void);
 
 /* `path` must outlast the output. */
 bool output_open(struct output *output, const char *path, struct hv_error *error);
@@ -25,6 +30,11 @@ FILE *output_begin(struct output *output);
 
 /* Closes the file, and says whether everything reached it. */
 bool output_finish(struct output *output, struct hv_error *error);
+
+/* Those two, with `write` between them. Does nothing to a closed output. */
+bool output_save(struct output *output,
+                 bool (*write)(json_t *document, FILE *out, struct hv_error *error),
+                 json_t *document, struct hv_error *error);
 
 /* Closes an unfinished output, and removes the file if output_open() created it. */
 void output_abandon(struct output *output);

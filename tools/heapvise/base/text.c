@@ -46,6 +46,12 @@ struct phrase signal_text(int signal) {
     return phrase;
 }
 
+struct phrase site_text(uint64_t id) {
+    struct phrase phrase;
+    snprintf(phrase.text, sizeof phrase.text, "%016" PRIx64, id);
+    return phrase;
+}
+
 struct phrase seconds_text(double seconds) {
     struct phrase phrase;
     if (seconds > 0 && seconds < 1e-3) {
@@ -149,9 +155,22 @@ void print_escaped(FILE *out, const char *text) {
     fputs(plain, out);
 }
 
-bool wants_colour(FILE *out) {
-    const char *refusal = getenv("NO_COLOR");
+void print_line(FILE *out, const char *label, const char *text) {
+    fputs(label, out);
+    print_escaped(out, text);
+    fputc('\n', out);
+}
+
+bool is_smart_terminal(FILE *out) {
     const char *terminal = getenv("TERM");
-    return !(refusal && *refusal) && !(terminal && strcmp(terminal, "dumb") == 0) &&
-           isatty(fileno(out));
+    return !(terminal && strcmp(terminal, "dumb") == 0) && isatty(fileno(out));
+}
+
+void print_coloured(FILE *out, enum colour colour, const char *label) {
+    const char *refusal = getenv("NO_COLOR");
+    if (!(refusal && *refusal) && is_smart_terminal(out)) {
+        fprintf(out, "\033[1;%dm%s\033[0m", (int)colour, label);
+    } else {
+        fputs(label, out);
+    }
 }

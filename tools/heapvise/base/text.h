@@ -16,6 +16,7 @@ struct phrase {
 struct phrase size_text(uint64_t bytes);  /* "512 B", "1.5 MiB" */
 struct phrase count_text(uint64_t count); /* "1,048,576" */
 struct phrase signal_text(int signal);    /* "SIGABRT" */
+struct phrase site_text(uint64_t id);     /* "76edde52f99153ba" */
 
 struct phrase seconds_text(double seconds); /* "70 µs", "0.042 s", "12.5 s" */
 
@@ -38,7 +39,21 @@ json_t *text_to_json(const char *bytes, size_t capacity);
 /* Writes `text`, with control characters and invalid UTF-8 spelled as \xNN. */
 void print_escaped(FILE *out, const char *text);
 
-/* Whether `out` is a terminal that should get colour. Honours NO_COLOR and TERM=dumb. */
-bool wants_colour(FILE *out);
+/* Writes `label` as it is, `text` escaped, and a newline. */
+void print_line(FILE *out, const char *label, const char *text);
+
+/* Whether `out` is a terminal that understands escape sequences: not TERM=dumb. */
+bool is_smart_terminal(FILE *out);
+
+/* A terminal's own codes. */
+enum colour {
+    COLOUR_RED = 31,
+    COLOUR_GREEN = 32,
+    COLOUR_YELLOW = 33,
+    COLOUR_CYAN = 36,
+};
+
+/* Writes `label`: bold and in that colour on a smart terminal, unless NO_COLOR is set. */
+void print_coloured(FILE *out, enum colour colour, const char *label);
 
 #endif

@@ -61,7 +61,7 @@ static void write_case(FILE *out, const char *suite, const struct junit_case *te
                                            [JUNIT_SKIPPED] = "skipped"};
     fputs("    <testcase", out);
     write_attribute(out, "name", test->name);
-    write_attribute(out, "classname", test->group ? test->group : suite);
+    write_attribute(out, "classname", suite);
     fprintf(out, " time=\"%.3f\"", test->seconds);
     if (test->verdict == JUNIT_PASSED && !test->details) {
         fputs("/>\n", out);

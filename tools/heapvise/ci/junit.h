@@ -15,7 +15,6 @@ enum junit_verdict {
 /* The strings may hold any bytes. All but `name` may be NULL. */
 struct junit_case {
     const char *name;
-    const char *group; /* the classname; the suite's name if NULL */
     enum junit_verdict verdict;
     const char *message; /* one line on why it did not pass */
     const char *details; /* any number of lines */

@@ -7,7 +7,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -29,20 +28,6 @@ struct crew {
     struct worker workers[POOL_WORKERS_MAX];
     unsigned busy;
 };
-
-bool pool_parse_jobs(const char *text, unsigned *workers, struct hv_error *error) {
-    uint64_t count = 1;
-    cpu_set_t cores;
-    if (text && (!hv_parse_count(text, &count, error) || count == 0 || count > POOL_WORKERS_MAX)) {
-        return hv_fail(error, "--jobs %.60s: expected a number from 1 to %d", text,
-                       POOL_WORKERS_MAX);
-    }
-    if (!text && sched_getaffinity(0, sizeof cores, &cores) == 0) {
-        count = (uint64_t)CPU_COUNT(&cores);
-    }
-    *workers = count < POOL_WORKERS_MAX ? (unsigned)count : POOL_WORKERS_MAX;
-    return true;
-}
 
 /* Its own process group keeps a worker alive to clean up when the tool's whole group is killed. */
 __attribute__((noreturn)) static void be_worker(const struct pool *pool,

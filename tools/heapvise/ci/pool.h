@@ -15,7 +15,7 @@ enum {
 };
 
 struct pool {
-    size_t job_count; /* `collect` may raise it, to add jobs */
+    size_t job_count;
     unsigned workers; /* at most this many at once */
     void *context;
 
@@ -37,8 +37,5 @@ struct pool {
 /* Returns once no worker is left. If `work` or `collect` fails, or a worker dies, stops the others
  * and returns false. An interruption is not a failure. */
 bool pool_run(struct pool *pool, struct hv_error *error);
-
-/* Reads the value of --jobs. NULL gives the number of cores that the tool may use. */
-bool pool_parse_jobs(const char *text, unsigned *workers, struct hv_error *error);
 
 #endif

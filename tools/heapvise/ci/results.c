@@ -27,9 +27,7 @@ static void print_tap_name(FILE *out, const char *name) {
 
 static void print_reasons(FILE *out, const char *margin, const struct suite_entry *entry) {
     if (entry->verdict == JUNIT_ERROR) {
-        fputs(margin, out);
-        print_escaped(out, entry->cause.text);
-        fputc('\n', out);
+        print_line(out, margin, entry->cause.text);
     }
     for (const char *line = entry->details; line && *line;) {
         const size_t length = strcspn(line, "\n");
@@ -40,7 +38,7 @@ static void print_reasons(FILE *out, const char *margin, const struct suite_entr
 
 void results_print(FILE *out, enum results_style style, const struct suite *suite, size_t index) {
     static const char *const labels[] = {
-        [JUNIT_PASSED] = "PASS", [JUNIT_FAILED] = "FAIL", [JUNIT_ERROR] = "ERROR"};
+        [JUNIT_PASSED] = "PASS  ", [JUNIT_FAILED] = "FAIL  ", [JUNIT_ERROR] = "ERROR "};
     const struct suite_entry *entry = &suite->entries[index];
     const bool passed = entry->verdict == JUNIT_PASSED;
     if (entry->verdict == JUNIT_SKIPPED) {
@@ -52,12 +50,7 @@ void results_print(FILE *out, enum results_style style, const struct suite *suit
         fputc('\n', out);
         print_reasons(out, "# ", entry);
     } else {
-        const bool colour = wants_colour(out);
-        fprintf(out, "%s%-6s%s",
-                !colour  ? ""
-                : passed ? "\033[32m"
-                         : "\033[1;31m",
-                labels[entry->verdict], colour ? "\033[m" : "");
+        print_coloured(out, passed ? COLOUR_GREEN : COLOUR_RED, labels[entry->verdict]);
         print_escaped(out, entry->path);
         fprintf(out, " (%.2f s)\n", entry->seconds);
         print_reasons(out, "      ", entry);

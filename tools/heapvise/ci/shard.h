@@ -2,17 +2,13 @@
 #ifndef HEAPVISE_CI_SHARD_H
 #define HEAPVISE_CI_SHARD_H
 
-#include "base/error.h"
-
+#include <stdbool.h>
 #include <stdint.h>
 
 struct shard {
     uint64_t index; /* from 1 */
     uint64_t count;
 };
-
-/* NULL gives 1/1. */
-bool shard_parse(const char *text, struct shard *shard, struct hv_error *error);
 
 /* `key` is anything that every shard agrees on: a place in a sorted list, or a hash. */
 static inline bool shard_owns(struct shard shard, uint64_t key) {

@@ -22,11 +22,6 @@ static bool add_file(struct suite *suite, const char *path, struct hv_error *err
     return true;
 }
 
-bool is_scenario_name(const char *name) {
-    const char *suffix = strrchr(name, '.');
-    return suffix && strcasecmp(suffix, SCENARIO_SUFFIX) == 0;
-}
-
 /* Hidden names are passed over, and links to folders are not followed. */
 static bool add_folder(struct suite *suite, const char *path, struct hv_error *error) {
     DIR *folder = opendir(path);

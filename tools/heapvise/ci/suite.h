@@ -21,9 +21,6 @@ struct suite {
     size_t count;
 };
 
-/* Whether the name ends in SCENARIO_SUFFIX. */
-bool is_scenario_name(const char *name);
-
 /* Adds a file, or every scenario in and below a folder, of which there must be one. */
 bool suite_add(struct suite *suite, const char *path, struct hv_error *error);
 

@@ -25,8 +25,7 @@ enum settings_use {
 };
 
 struct arguments {
-    /* By index in the command's options: NULL if absent, "" for a switch. The last one given wins.
-     */
+    /* By index in the command's options: NULL if absent, "" for a switch. The last given wins. */
     const char *values[OPTIONS_MAX];
     struct hv_change settings;
     const char *const *operands; /* ends with NULL */
@@ -44,7 +43,10 @@ struct command {
     void (*print_more_help)(FILE *out); /* optional; it follows the options */
     struct command_option options[OPTIONS_MAX];
     enum settings_use settings;
-    bool takes_program; /* the first operand ends the options, as with env(1) */
+    /* Where a setting means something else here: its line of help, or "" if it is refused. */
+    const char *setting_help[HV_SETTING_COUNT];
+    bool selectors_only; /* its rules take no schedule or action */
+    bool takes_program;  /* the first operand ends the options, as with env(1) */
 
     /* `*status` starts as EXIT_WELL. A failure that leaves it so exits with EXIT_TOOL_ERROR. */
     bool (*run)(struct arguments *arguments, int *status, struct hv_error *error);

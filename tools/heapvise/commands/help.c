@@ -9,26 +9,30 @@ void print_help_entry(FILE *out, const char *prefix, const char *name, const cha
                       const char *argument, const char *help) {
     int width = fprintf(out, "  %s%s%s%s", prefix, name, argument ? separator : "",
                         argument ? argument : "");
-    if (width >= HELP_COLUMN) {
+    if (width + 2 > HELP_COLUMN) { /* the man pages and completion look for two spaces */
         fputc('\n', out);
         width = 0;
     }
     fprintf(out, "%*s%s\n", HELP_COLUMN - width, "", help);
 }
 
-static void print_settings(FILE *out, bool as_flags) {
+static void print_settings(const struct command *command, FILE *out) {
+    const bool as_flags = command->settings == SETTINGS_AS_FLAGS;
     fputs("\nSettings:\n", out);
     for (enum hv_setting i = 0; i < HV_SETTING_COUNT; i++) {
         const struct hv_setting_info *setting = &hv_setting_table()[i];
-        if (as_flags || i != HV_SETTING_CONTROL) {
+        const char *help = command->setting_help[i] ? command->setting_help[i] : setting->help;
+        if (*help) {
             print_help_entry(out, as_flags ? "--" : "", setting->name, as_flags ? " " : "=",
-                             setting->argument, setting->help);
+                             setting->argument, help);
         }
     }
     fputs("\nA RULE is these terms, joined by commas:\n", out);
     for (enum hv_term i = 0; i < HV_TERM_COUNT; i++) {
         const struct hv_term_info *term = &hv_term_table()[i];
-        print_help_entry(out, "", term->name, ":", term->argument, term->help);
+        if (!command->selectors_only || term->role == HV_ROLE_SELECTOR) {
+            print_help_entry(out, "", term->name, ":", term->argument, term->help);
+        }
     }
 }
 
@@ -44,7 +48,7 @@ void print_help(const struct command *command, FILE *out) {
         command->print_more_help(out);
     }
     if (command->settings != SETTINGS_UNUSED) {
-        print_settings(out, command->settings == SETTINGS_AS_FLAGS);
+        print_settings(command, out);
     }
     fprintf(out, "\nExample:\n  %s\n", command->example);
 }

@@ -31,10 +31,8 @@ static const struct format {
     bool (*write)(json_t *report, FILE *out, struct hv_error *error);
     bool (*write_sweep)(json_t *document, FILE *out, struct hv_error *error);
 } formats[] = {
-    {"text", write_text, document_write_text},
-    {"json", report_write_json, report_write_json},
-    {"html", report_write_html, document_write_html},
-    {"folded-peak", write_folded_peak, NULL},
+    {"text", write_text, document_write_text},        {"json", json_write, json_write},
+    {"html", report_write_html, document_write_html}, {"folded-peak", write_folded_peak, NULL},
     {"folded-exit", write_folded_exit, NULL},
 };
 
@@ -93,15 +91,15 @@ static bool show(struct arguments *arguments, int *status, struct hv_error *erro
 const struct command command_report = {
     .name = "report",
     .usage = "CONTROL|REPORT.json|SHARD.json... [OPTIONS]",
-    .summary = "explain a run, from its control file or a saved report",
-    .details =
-        "Prints the report of a run, live or ended, on standard output. Exits 1 if a check\n"
-        "was violated, and 125 if the file can't be read. The folded formats are stacks for\n"
-        "flame-graph tools, from a run that had --profile. A sweep's shards are merged.",
+    .summary = "explain a run or a sweep, from a control file or saved JSON",
+    .details = "Prints the report of a run, live or ended, or merges and prints the shards of a\n"
+               "sweep. The folded formats are stacks for flame-graph tools, from a run that had\n"
+               "--profile. Exits 1 on a violated check or a sweep's findings, and 125 if a file\n"
+               "can't be read or a sweep is incomplete.",
     .example = "heapvise report /tmp/redis.control --format json",
     .options =
         {
-            [OPTION_FORMAT] = {"format", "FORMAT", FORMAT_NAMES " (default: text)"},
+            [OPTION_FORMAT] = {"format", FORMAT_NAMES, "the form of the report (default: text)"},
             [OPTION_WATCH] = {"watch", NULL, "follow a live run until it ends"},
         },
     .run = show,

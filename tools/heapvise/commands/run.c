@@ -1,5 +1,5 @@
-#include "base/output.h"
 #include "commands/command.h"
+#include "commands/options.h"
 #include "launch/launch.h"
 #include "report/report.h"
 
@@ -9,17 +9,6 @@ enum {
     OPTION_PROFILE,
     OPTION_QUIET,
 };
-
-static bool open_if_named(struct output *output, const char *path, struct hv_error *error) {
-    return !path || output_open(output, path, error);
-}
-
-static bool save(struct output *output,
-                 bool (*write)(json_t *report, FILE *out, struct hv_error *error), json_t *report,
-                 struct hv_error *error) {
-    return !output->stream ||
-           (write(report, output_begin(output), error) && output_finish(output, error));
-}
 
 static bool run(struct arguments *arguments, int *status, struct hv_error *error) {
     const char *json_path = arguments->values[OPTION_JSON];
@@ -35,11 +24,8 @@ static bool run(struct arguments *arguments, int *status, struct hv_error *error
     json_t *report = NULL;
     bool ok = false;
 
-    if (!open_if_named(&json, json_path, error) || !open_if_named(&html, html_path, error)) {
-        goto cleanup;
-    }
-    if (outputs_collide(&json, &html)) {
-        hv_fail(error, "--json and --html both name %.300s", html_path);
+    if (!open_option_file(&json, "json", json_path, NULL, error) ||
+        !open_option_file(&html, "html", html_path, &json, error)) {
         goto cleanup;
     }
     const struct hv_probes probes = {.profile = arguments->values[OPTION_PROFILE] != NULL};
@@ -58,8 +44,8 @@ static bool run(struct arguments *arguments, int *status, struct hv_error *error
         out_of_memory(error);
         goto cleanup;
     }
-    ok = save(&json, report_write_json, report, error);
-    ok = save(&html, report_write_html, report, error) && ok;
+    ok = output_save(&json, json_write, report, error);
+    ok = output_save(&html, report_write_html, report, error) && ok;
     if (!quiet) {
         report_write_text(report, stderr);
     } else if (!report_intercepted(report)) {
@@ -93,7 +79,7 @@ const struct command command_run = {
             [OPTION_JSON] = {"json", "FILE", "save the report as JSON"},
             [OPTION_HTML] = {"html", "FILE", "save the report as a page, with a memory timeline"},
             [OPTION_PROFILE] = {"profile", NULL, "record which call sites hold the memory (slow)"},
-            [OPTION_QUIET] = {"quiet", NULL, "say nothing, unless the program bypassed the shim"},
+            [OPTION_QUIET] = {"quiet", NULL, "print nothing, unless the program bypassed the shim"},
         },
     .settings = SETTINGS_AS_FLAGS,
     .takes_program = true,

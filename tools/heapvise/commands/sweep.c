@@ -1,16 +1,13 @@
 #include "sweep/sweep.h"
-#include "base/output.h"
-#include "ci/pool.h"
+#include "base/json.h"
 #include "commands/command.h"
-#include "report/report.h"
+#include "commands/options.h"
 #include "sweep/accept.h"
 #include "sweep/catalog.h"
 #include "sweep/document.h"
 #include "sweep/replay.h"
 
-#include <fcntl.h>
 #include <string.h>
-#include <unistd.h>
 
 enum {
     OPTION_ONCE,
@@ -67,7 +64,6 @@ static bool parse_replay(const char *value, struct sweep_plan *plan, struct hv_e
 static bool parse_plan(const struct arguments *arguments, struct sweep_plan *plan,
                        struct hv_error *error) {
     const char *const *values = arguments->values;
-    const char *timeout = values[OPTION_TIMEOUT];
     plan->argv = arguments->operands;
     plan->once = values[OPTION_ONCE];
     plan->fail_on = OUTCOMES_DEFECTS;
@@ -76,34 +72,22 @@ static bool parse_plan(const struct arguments *arguments, struct sweep_plan *pla
         return hv_fail(error, "expected one scenario, or -- and a program: heapvise sweep %s",
                        command_sweep.usage);
     }
-    if (timeout && !(hv_parse_duration(timeout, &plan->timeout, error) &&
-                     (plan->timeout || hv_fail(error, "expected more than 0")))) {
-        return hv_fail_in(error, "--timeout %.60s", timeout);
-    }
     if (values[OPTION_FAIL_ON] && !outcomes_parse(values[OPTION_FAIL_ON], &plan->fail_on, error)) {
         return hv_fail_in(error, "--fail-on");
     }
     return parse_settings(&arguments->settings, plan, error) &&
-           pool_parse_jobs(values[OPTION_JOBS], &plan->workers, error) &&
-           shard_parse(values[OPTION_SHARD], &plan->shard, error) &&
+           parse_timeout(values[OPTION_TIMEOUT], &plan->timeout, error) &&
+           parse_jobs(values[OPTION_JOBS], &plan->workers, error) &&
+           parse_shard(values[OPTION_SHARD], &plan->shard, error) &&
            (!values[OPTION_REPLAY] || parse_replay(values[OPTION_REPLAY], plan, error));
 }
 
 static struct scenario *load_scenario(const char *path, struct hv_error *error) {
     struct scenario *scenario = scenario_load(path, error);
-    if (!scenario && !strstr(path, SCENARIO_SUFFIX)) {
+    if (!scenario && !is_scenario_name(path)) {
         hv_fail_in(error, "expected a scenario, since a program follows --");
     }
     return scenario;
-}
-
-/* Otherwise the sweep's own files would take their numbers, and be handed to the program. */
-static void fill_closed_streams(void) {
-    for (int stream = STDIN_FILENO; stream <= STDERR_FILENO; stream++) {
-        if (fcntl(stream, F_GETFD) < 0) {
-            (void)!open("/dev/null", O_RDWR);
-        }
-    }
 }
 
 static bool sweep(struct arguments *arguments, int *status, struct hv_error *error) {
@@ -123,12 +107,8 @@ static bool sweep(struct arguments *arguments, int *status, struct hv_error *err
         goto cleanup;
     }
     plan.accept = accept_load(arguments->values[OPTION_ACCEPT], error);
-    if (!plan.accept || (json_path && !output_open(&json, json_path, error)) ||
-        (junit_path && !output_open(&junit, junit_path, error))) {
-        goto cleanup;
-    }
-    if (outputs_collide(&json, &junit)) {
-        hv_fail(error, "--json and --junit both name %.300s", junit_path);
+    if (!plan.accept || !open_option_file(&json, "json", json_path, NULL, error) ||
+        !open_option_file(&junit, "junit", junit_path, &json, error)) {
         goto cleanup;
     }
     if (!arguments->after_dashes) {
@@ -144,10 +124,8 @@ static bool sweep(struct arguments *arguments, int *status, struct hv_error *err
     /* Each form is written even if another can't be. A replay's stdout is the program's. */
     ok = document_write_text(document, plan.replay.site ? stderr : stdout, error);
     fflush(stdout);
-    ok &= !json_path ||
-          (report_write_json(document, output_begin(&json), error) && output_finish(&json, error));
-    ok &= !junit_path || (document_write_junit(document, output_begin(&junit), error) &&
-                          output_finish(&junit, error));
+    ok &= output_save(&json, json_write, document, error);
+    ok &= output_save(&junit, document_write_junit, document, error);
     if (ok && interrupted) {
         *status = EXIT_SIGNAL_BASE + interrupted;
     } else if (ok && document_fails(document)) {
@@ -157,9 +135,7 @@ static bool sweep(struct arguments *arguments, int *status, struct hv_error *err
 cleanup:
     json_decref(document);
     json_decref(plan.accept);
-    if (scenario) {
-        scenario_free(scenario);
-    }
+    scenario_free(scenario);
     output_abandon(&junit);
     output_abandon(&json);
     return ok;
@@ -169,25 +145,34 @@ const struct command command_sweep = {
     .name = "sweep",
     .usage = "[SETTINGS] [OPTIONS] (-- PROGRAM [ARGS...] | SCENARIO)",
     .summary = "fail each allocation site in turn, and report what breaks",
-    .details = "Runs PROGRAM, or SCENARIO, to find its distinct allocation stacks, and then once\n"
-               "for each with that site failing. The outcomes are handled, abort, crash, hang,\n"
-               "leak, wrong and not-reached. Here --fail takes selectors that narrow the sites.\n"
-               "Exits 1 on findings, 125 on its own errors, and 128 + signal if interrupted.",
+    .details = "Runs PROGRAM, or SCENARIO, to find its sites: the distinct call stacks that\n"
+               "allocate. Then runs it once for each, with that site failing. The outcomes are\n"
+               "crash, abort, hang, leak, wrong, not-reached and handled. Exits 1 on findings,\n"
+               "125 on its own errors, and 128 + signal if interrupted.",
     .example = "heapvise sweep --fail 'lib:libxml2*' --json sweep.json -- xmllint --noout a.xml",
     .options =
         {
-            [OPTION_ONCE] = {"once", NULL, "fail only a site's first call, not all from then on"},
-            [OPTION_TIMEOUT] = {"timeout", "T",
-                                "when a run is a hang (default: from the fault-free run)"},
-            [OPTION_FAIL_ON] = {"fail-on", "OUTCOMES",
-                                "or none (default: crash,abort,hang,leak,wrong)"},
-            [OPTION_ACCEPT] = {"accept", "FILE", "sites whose findings are known, one a line"},
+            [OPTION_ONCE] = {"once", NULL, "fail only a site's first call, not every call"},
+            [OPTION_TIMEOUT] =
+                {"timeout", "DURATION",
+                 "call a longer run, or scenario step, a hang (default: from fault-free runs)"},
+            [OPTION_FAIL_ON] = {"fail-on", "OUTCOMES|none",
+                                "the outcomes that exit 1 (default: crash,abort,hang,leak,wrong)"},
+            [OPTION_ACCEPT] = {"accept", "FILE", "accept findings at the sites that FILE lists"},
             [OPTION_JSON] = {"json", "FILE", "save the results as JSON"},
             [OPTION_JUNIT] = {"junit", "FILE", "save the results as JUnit XML"},
-            [OPTION_JOBS] = {"jobs", "N", "runs at a time (default: one for each core)"},
-            [OPTION_SHARD] = {"shard", "I/N", "try part I of N; `heapvise report` merges them"},
-            [OPTION_REPLAY] = {"replay", "SITE", "try only this site, and show the run's output"},
+            [OPTION_JOBS] = {"jobs", "N", "try N sites at once (default: one for each core)"},
+            [OPTION_SHARD] = {"shard", "I/N", "try only the Ith of N parts of the sites"},
+            [OPTION_REPLAY] = {"replay", "[TRIGGER,]SITE",
+                               "try only that site, and show the run's output"},
         },
+    .setting_help =
+        {
+            [HV_SETTING_FAIL] = "try only the calls that RULE chooses",
+            [HV_SETTING_SEED] = "the seed of every run (default: 0)",
+            [HV_SETTING_CONTROL] = "",
+        },
+    .selectors_only = true,
     .settings = SETTINGS_AS_FLAGS,
     .run = sweep,
 };

@@ -1,8 +1,8 @@
-#include "base/output.h"
 #include "base/text.h"
 #include "ci/pool.h"
 #include "ci/results.h"
 #include "commands/command.h"
+#include "commands/options.h"
 #include "scenario/steps.h"
 
 #include <stdlib.h>
@@ -77,8 +77,7 @@ static bool load_all(struct suite *suite) {
         entry->scenario = scenario_load(entry->path, &entry->cause);
         if (!entry->scenario) {
             entry->verdict = JUNIT_ERROR;
-            print_escaped(stderr, entry->cause.text);
-            fputc('\n', stderr);
+            print_line(stderr, "", entry->cause.text);
         }
     }
     return results_count(suite, JUNIT_ERROR) == 0;
@@ -108,17 +107,6 @@ static bool run_all(struct session *session, unsigned workers, int *status,
     return ok;
 }
 
-static bool parse_timeout(const char *text, uint64_t *timeout, struct hv_error *error) {
-    return !text || (hv_parse_duration(text, timeout, error) && *timeout > 0) ||
-           hv_fail(error, "--timeout %.60s: expected a duration above 0, such as 30s", text);
-}
-
-/* Catches `--junit a.scenario b.scenario`, where the option's own file was left out. */
-static bool check_junit_path(const char *path, struct hv_error *error) {
-    return !is_scenario_name(path) ||
-           hv_fail(error, "--junit %.300s would overwrite a scenario; name an XML file", path);
-}
-
 static bool test(struct arguments *arguments, int *status, struct hv_error *error) {
     const char *const *values = arguments->values;
     struct session session = {
@@ -132,17 +120,15 @@ static bool test(struct arguments *arguments, int *status, struct hv_error *erro
         return hv_fail(error, "expected a scenario or a folder: heapvise test %s",
                        command_test.usage);
     }
-    bool ok = pool_parse_jobs(values[OPTION_JOBS], &workers, error) &&
-              shard_parse(values[OPTION_SHARD], &shard, error) &&
+    fill_closed_streams();
+    bool ok = parse_jobs(values[OPTION_JOBS], &workers, error) &&
+              parse_shard(values[OPTION_SHARD], &shard, error) &&
               parse_timeout(values[OPTION_TIMEOUT], &session.options.timeout, error);
     for (const char *const *path = arguments->operands; ok && *path; path++) {
         ok = suite_add(&session.suite, *path, error);
     }
-    if (ok && values[OPTION_JUNIT]) {
-        ok = check_junit_path(values[OPTION_JUNIT], error) &&
-             output_open(&junit, values[OPTION_JUNIT], error);
-    }
-    if (!ok) {
+    if (!ok || !open_option_file(&junit, "junit", values[OPTION_JUNIT], NULL, error)) {
+        ok = false;
         goto cleanup;
     }
     suite_sort(&session.suite);
@@ -185,11 +171,12 @@ const struct command command_test = {
     .print_more_help = print_steps,
     .options =
         {
-            [OPTION_JUNIT] = {"junit", "FILE", "also save the results as JUnit XML"},
+            [OPTION_JUNIT] = {"junit", "FILE", "save the results as JUnit XML"},
             [OPTION_TAP] = {"tap", NULL, "print the results as TAP"},
             [OPTION_JOBS] = {"jobs", "N", "run N scenarios at once (default: one for each core)"},
-            [OPTION_SHARD] = {"shard", "I/N", "run only the Ith of N parts"},
-            [OPTION_TIMEOUT] = {"timeout", "T", "each step's deadline (default: 10s)"},
+            [OPTION_SHARD] = {"shard", "I/N", "run only the Ith of N parts of the scenarios"},
+            [OPTION_TIMEOUT] = {"timeout", "DURATION",
+                                "fail a step that takes longer (default: 10s)"},
         },
     .settings = SETTINGS_AS_FLAGS,
     .run = test,

@@ -1,8 +1,8 @@
 #include "forecast/forecast.h"
 
+#include "base/json.h"
 #include "base/text.h"
 #include "control/units.h"
-#include "report/report.h"
 
 enum {
     FORECAST_FORMAT = 1
@@ -94,7 +94,7 @@ bool forecast_write_json(const struct server_state *server, const struct forecas
         ok = json_array_append_new(json_object_get(document, "forecast"),
                                    growth_to_json(&forecast->growths[i])) == 0;
     }
-    ok = ok ? report_write_json(document, out, error) : out_of_memory(error);
+    ok = ok ? json_write(document, out, error) : out_of_memory(error);
     json_decref(document);
     return ok;
 }

@@ -1,5 +1,6 @@
 #include "launch/launch.h"
 
+#include "base/temporary.h"
 #include "control/children.h"
 #include "control/units.h"
 #include "launch/environment.h"
@@ -41,17 +42,13 @@ static bool make_folder(struct launch *launch, struct hv_error *error) {
         if (!place || place[0] != '/' || !can_preload_path(place)) {
             continue;
         }
-        snprintf(launch->folder, sizeof launch->folder, "%s/heapvise-XXXXXX", place);
-        errno = ENOSPC;
-        if (has_room(place) && mkdtemp(launch->folder)) {
+        if (!has_room(place)) {
+            hv_fail(error, "there is no room for a control file in %.300s", place);
+        } else if (temporary_folder_make(place, launch->folder, sizeof launch->folder, error)) {
             chmod(launch->folder, 0711); /* the program may change its user, and then exec */
-        } else {
-            launch->folder[0] = '\0';
         }
     }
-    return launch->folder[0] ||
-           hv_fail(error, "can't make a temporary folder in TMPDIR, /dev/shm or /tmp: %s",
-                   strerror(errno));
+    return launch->folder[0] != '\0';
 }
 
 static void name_in_folder(const struct launch *launch, const char *name,

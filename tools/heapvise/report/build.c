@@ -1,16 +1,15 @@
 /* Control block -> JSON document. The program under test can write anything into the block, at any
  * moment, so each count is clamped, each index is read once and checked, and each string is copied
  * within its field before it is used. */
+#include "base/fields.h"
 #include "base/text.h"
 #include "control/children.h"
 #include "control/control.h"
 #include "control/units.h"
 #include "control/usage.h"
-#include "report/fields.h"
 #include "report/report.h"
 #include "report/warnings.h"
 
-#include <inttypes.h>
 #include <string.h>
 
 struct source {
@@ -31,7 +30,7 @@ struct member {
 static json_t *object_of(const struct member *members) {
     json_t *object = json_object();
     for (; members->key; members++) {
-        if (json_object_set_new_nocheck(object, members->key, members->value) != 0) {
+        if (!object_put(object, members->key, members->value)) {
             json_decref(object);
             object = NULL;
         }
@@ -61,10 +60,6 @@ static json_t *array_of(const struct source *source, uint32_t count, uint32_t mo
     return array;
 }
 
-static json_t *number(uint64_t value) {
-    return json_integer(value > INT64_MAX ? INT64_MAX : (json_int_t)value);
-}
-
 static json_t *name_or_null(const char *name) {
     return name ? json_string(name) : json_null();
 }
@@ -91,39 +86,16 @@ static const struct hv_site *find_site(const struct hv_block *block, uint32_t in
 
 static json_t *site_id(const struct source *source, uint32_t index) {
     const struct hv_site *site = find_site(source->block, index);
-    if (!site) {
-        return json_null();
-    }
-    char id[17];
-    snprintf(id, sizeof id, "%016" PRIx64, site->id);
-    return json_string(id);
+    return site ? json_string(site_text(site->id).text) : json_null();
 }
 
-json_t *report_stack(const struct hv_block *block, uint32_t site, struct symbols *symbols) {
-    const struct hv_site *found = symbols ? find_site(block, site) : NULL;
-    const uint32_t depth = found ? hv_bounded(found->depth, HV_STACK_MAX) : 0;
-    json_t *stack = json_array();
-    for (uint32_t i = 0; stack && i < depth; i++) {
-        const struct hv_frame frame = found->frames[i];
-        struct code_address address = {.offset = frame.offset};
-        struct hv_module module;
-        if (frame.module < hv_bounded(block->module_count, HV_MODULES_MAX)) {
-            module = block->modules[frame.module];
-            module.path[sizeof module.path - 1] = '\0';
-            address.module = module.path;
-            address.build_id = module.build_id;
-            address.build_id_size = hv_bounded(module.build_id_size, HV_BUILD_ID_MAX);
-        }
-        if (!symbols_append(symbols, &address, stack)) {
-            json_decref(stack);
-            stack = NULL;
-        }
-    }
-    return stack;
-}
-
-static json_t *stack(const struct source *source, uint32_t site) {
-    return report_stack(source->block, site, source->symbols);
+static json_t *stack(const struct source *source, uint32_t index) {
+    const struct hv_block *block = source->block;
+    const struct hv_site *site = source->symbols ? find_site(block, index) : NULL;
+    return site
+               ? symbols_stack(source->symbols, site->frames, hv_bounded(site->depth, HV_STACK_MAX),
+                               block->modules, hv_bounded(block->module_count, HV_MODULES_MAX))
+               : json_array();
 }
 
 /* ---- Lists ---- */
@@ -137,22 +109,22 @@ static json_t *rule_text(const struct source *source, uint32_t index) {
 
 static json_t *rule_item(const struct source *source, uint32_t index) {
     const struct hv_rule_log *rule = &source->block->rule_log[index];
-    return OBJECT({"rule", rule_text(source, index)}, {"chosen", number(rule->chosen)},
-                  {"fired", number(rule->fired)});
+    return OBJECT({"rule", rule_text(source, index)}, {"chosen", count_to_json(rule->chosen)},
+                  {"fired", count_to_json(rule->fired)});
 }
 
 static json_t *fault_item(const struct source *source, uint32_t index) {
     const struct hv_fault fault = source->block->faults[index];
-    return OBJECT({"pid", json_integer(fault.pid)},
-                  {"call", name_or_null(hv_call_name(fault.call))}, {"size", number(fault.size)},
-                  {"reason", json_string(fault.reason == HV_REASON_LIMIT ? "limit" : "rule")},
-                  {"rule", rule_text(source, fault.rule)}, {"count", number(fault.count)},
-                  {"table", json_boolean(fault.table)}, {"used", number(fault.used)},
-                  {"cow", number(fault.cow)}, {"limit", number(fault.limit)},
-                  {"cow_caused", json_boolean(fault.cow_caused)},
-                  {"time", moment(source, fault.time)},
-                  {"last_time", moment(source, fault.last_time)},
-                  {"site", site_id(source, fault.site)}, {"stack", stack(source, fault.site)});
+    return OBJECT(
+        {"pid", json_integer(fault.pid)}, {"call", name_or_null(hv_call_name(fault.call))},
+        {"size", count_to_json(fault.size)},
+        {"reason", json_string(fault.reason == HV_REASON_LIMIT ? "limit" : "rule")},
+        {"rule", rule_text(source, fault.rule)}, {"count", count_to_json(fault.count)},
+        {"table", json_boolean(fault.table)}, {"used", count_to_json(fault.used)},
+        {"cow", count_to_json(fault.cow)}, {"limit", count_to_json(fault.limit)},
+        {"cow_caused", json_boolean(fault.cow_caused)}, {"time", moment(source, fault.time)},
+        {"last_time", moment(source, fault.last_time)}, {"site", site_id(source, fault.site)},
+        {"stack", stack(source, fault.site)});
 }
 
 static json_t *resize_item(const struct source *source, uint32_t index) {
@@ -163,9 +135,9 @@ static json_t *resize_item(const struct source *source, uint32_t index) {
     return OBJECT(
         {"pid", json_integer(resize->pid)},
         {"kind", json_string(resize->to_bytes > resize->from_bytes ? "grow" : "shrink")},
-        {"table", number(resize->table)}, {"from_bytes", number(resize->from_bytes)},
-        {"to_bytes", number(resize->to_bytes)}, {"used", number(resize->used)},
-        {"maxmemory", number(resize->maxmemory)}, {"guard", percent_or_null(resize->guard)},
+        {"table", count_to_json(resize->table)}, {"from_bytes", count_to_json(resize->from_bytes)},
+        {"to_bytes", count_to_json(resize->to_bytes)}, {"used", count_to_json(resize->used)},
+        {"maxmemory", count_to_json(resize->maxmemory)}, {"guard", percent_or_null(resize->guard)},
         {"forked", json_boolean(resize->forked)}, {"violation", json_boolean(resize->violation)},
         {"time", moment(source, resize->time)}, {"end_time", moment(source, resize->released_at)},
         {"site", site_id(source, resize->site)}, {"stack", stack(source, resize->site)});
@@ -177,13 +149,14 @@ static json_t *fork_item(const struct source *source, uint32_t index) {
         return json_null();
     }
     const bool alive = hv_fork_alive(fork);
-    return OBJECT(
-        {"pid", json_integer(fork->parent)}, {"child", json_integer(fork->life.pid)},
-        {"cow_peak", number(fork->cow_peak)}, {"cow", number(alive ? hv_fork_cow(fork) : 0)},
-        {"cow_measured", json_boolean(!fork->mode.fixed)}, {"heap", number(fork->heap)},
-        {"alive", json_boolean(alive)}, {"idle", json_boolean(fork->idle)},
-        {"held", json_boolean(fork->held)}, {"was_held", json_boolean(fork->was_held)},
-        {"time", moment(source, fork->time)}, {"end_time", moment(source, fork->ended_at)});
+    return OBJECT({"pid", json_integer(fork->parent)}, {"child", json_integer(fork->life.pid)},
+                  {"cow_peak", count_to_json(fork->cow_peak)},
+                  {"cow", count_to_json(alive ? hv_fork_cow(fork) : 0)},
+                  {"cow_measured", json_boolean(!fork->mode.fixed)},
+                  {"heap", count_to_json(fork->heap)}, {"alive", json_boolean(alive)},
+                  {"idle", json_boolean(fork->idle)}, {"held", json_boolean(fork->held)},
+                  {"was_held", json_boolean(fork->was_held)}, {"time", moment(source, fork->time)},
+                  {"end_time", moment(source, fork->ended_at)});
 }
 
 /* When the last of the children that `parent` had at `time` ended, or 0 if one lives on. */
@@ -203,10 +176,11 @@ static uint64_t children_gone_at(const struct hv_block *block, pid_t parent, uin
 }
 
 static json_t *point_item(const struct source *source, const struct hv_point *point) {
-    return OBJECT({"time", moment(source, point->time)}, {"used", number(point->used)},
-                  {"high", number(point->high)}, {"pressure", number(point->pressure)},
-                  {"maxmemory", number(point->maxmemory)}, {"limit", number(point->limit)},
-                  {"cow", number(point->cow)}, {"guard", percent_or_null(point->guard)});
+    return OBJECT(
+        {"time", moment(source, point->time)}, {"used", count_to_json(point->used)},
+        {"high", count_to_json(point->high)}, {"pressure", count_to_json(point->pressure)},
+        {"maxmemory", count_to_json(point->maxmemory)}, {"limit", count_to_json(point->limit)},
+        {"cow", count_to_json(point->cow)}, {"guard", percent_or_null(point->guard)});
 }
 
 static json_t *timeline(const struct source *source, const struct hv_process *process) {
@@ -235,9 +209,9 @@ static json_t *holdings(const struct source *source, const struct hv_process *pr
         const struct hv_holding holding = block->holdings[i];
         const uint64_t at_peak = hv_holding_at_peak(&holding, process);
         if (holding.process == process->serial && (holding.blocks || at_peak)) {
-            list = append(list, OBJECT({"bytes", number(holding.bytes)},
-                                       {"blocks", number(holding.blocks)},
-                                       {"bytes_at_peak", number(at_peak)},
+            list = append(list, OBJECT({"bytes", count_to_json(holding.bytes)},
+                                       {"blocks", count_to_json(holding.blocks)},
+                                       {"bytes_at_peak", count_to_json(at_peak)},
                                        {"site", site_id(source, holding.site)},
                                        {"stack", stack(source, holding.site)}));
         }
@@ -251,15 +225,15 @@ static json_t *process_item(const struct source *source, uint32_t index) {
         return json_null();
     }
     const struct hv_usage usage = hv_process_usage(source->block, process);
-    return OBJECT({"pid", json_integer(process->life.pid)},
-                  {"parent", json_integer(process->parent)},
-                  {"executable", text_to_json(process->executable, sizeof process->executable)},
-                  {"forked", json_boolean(process->forked)},
-                  {"alive", json_boolean(hv_life_alive(&process->life))},
-                  {"main", json_boolean(process == source->main)}, {"used", number(usage.used)},
-                  {"peak", number(usage.peak)}, {"pressure", number(usage.pressure)},
-                  {"fault_count", number(process->fault_count)},
-                  {"timeline", timeline(source, process)}, {"holdings", holdings(source, process)});
+    return OBJECT(
+        {"pid", json_integer(process->life.pid)}, {"parent", json_integer(process->parent)},
+        {"executable", text_to_json(process->executable, sizeof process->executable)},
+        {"forked", json_boolean(process->forked)},
+        {"alive", json_boolean(hv_life_alive(&process->life))},
+        {"main", json_boolean(process == source->main)}, {"used", count_to_json(usage.used)},
+        {"peak", count_to_json(usage.peak)}, {"pressure", count_to_json(usage.pressure)},
+        {"fault_count", count_to_json(process->fault_count)},
+        {"timeline", timeline(source, process)}, {"holdings", holdings(source, process)});
 }
 
 static json_t *census_item(const struct source *source, uint32_t index) {
@@ -267,9 +241,9 @@ static json_t *census_item(const struct source *source, uint32_t index) {
     if (!site->calls) {
         return json_null();
     }
-    return OBJECT({"site", site_id(source, index)}, {"calls", number(site->calls)},
-                  {"call", name_or_null(hv_call_name(site->call))}, {"size", number(site->size)},
-                  {"stack", stack(source, index)});
+    return OBJECT({"site", site_id(source, index)}, {"calls", count_to_json(site->calls)},
+                  {"call", name_or_null(hv_call_name(site->call))},
+                  {"size", count_to_json(site->size)}, {"stack", stack(source, index)});
 }
 
 /* ---- The run ---- */
@@ -293,10 +267,11 @@ static json_t *exit_status(const struct hv_run *run) {
 static json_t *memory(const struct source *source) {
     const struct hv_usage *usage = &source->usage;
     return OBJECT({"pid", source->main ? json_integer(source->main->life.pid) : json_null()},
-                  {"used", number(usage->used)}, {"peak", number(usage->peak)},
-                  {"pressure", number(usage->pressure)},
-                  {"maxmemory", number(usage->levels.maxmemory)},
-                  {"limit", number(usage->levels.limit)}, {"cow", number(usage->cow)});
+                  {"used", count_to_json(usage->used)}, {"peak", count_to_json(usage->peak)},
+                  {"pressure", count_to_json(usage->pressure)},
+                  {"maxmemory", count_to_json(usage->levels.maxmemory)},
+                  {"limit", count_to_json(usage->levels.limit)},
+                  {"cow", count_to_json(usage->cow)});
 }
 
 static json_t *settings(const struct source *source) {
@@ -312,11 +287,12 @@ static json_t *settings(const struct source *source) {
 }
 
 static json_t *dropped(const struct hv_totals *totals) {
-    return OBJECT(
-        {"faults", number(totals->faults_dropped)}, {"resizes", number(totals->resizes_dropped)},
-        {"forks", number(totals->forks_dropped)},
-        {"processes", number(totals->processes_untracked)},
-        {"stacks", number(totals->stacks_dropped)}, {"rules", number(totals->rules_unlogged)});
+    return OBJECT({"faults", count_to_json(totals->faults_dropped)},
+                  {"resizes", count_to_json(totals->resizes_dropped)},
+                  {"forks", count_to_json(totals->forks_dropped)},
+                  {"processes", count_to_json(totals->processes_untracked)},
+                  {"stacks", count_to_json(totals->stacks_dropped)},
+                  {"rules", count_to_json(totals->rules_unlogged)});
 }
 
 json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct symbols *symbols) {
@@ -329,15 +305,17 @@ json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct
     const bool running = hv_control_in_use(block);
     json_t *report = OBJECT(
         {"format", json_integer(REPORT_FORMAT)}, {"release", json_string(HEAPVISE_VERSION)},
-        {"command", command(&block->run)}, {"seed", number(source.usage.levels.seed)},
+        {"command", command(&block->run)}, {"seed", count_to_json(source.usage.levels.seed)},
         {"running", json_boolean(running)},
         {"duration", moment(&source, running ? hv_now() : block->run.ended_at)},
         {"exit", exit_status(&block->run)}, {"intercepted", json_null()},
         {"warnings", json_array()}, {"memory", memory(&source)}, {"settings", settings(&source)},
-        {"fault_count", number(totals->faults)}, {"violations", number(totals->violations)},
-        {"resize_count", number(totals->resizes)}, {"table_count", number(totals->tables)},
-        {"fork_count", number(totals->forks)}, {"process_count", number(totals->processes)},
-        {"dropped", dropped(totals)},
+        {"fault_count", count_to_json(totals->faults)},
+        {"violations", count_to_json(totals->violations)},
+        {"resize_count", count_to_json(totals->resizes)},
+        {"table_count", count_to_json(totals->tables)},
+        {"fork_count", count_to_json(totals->forks)},
+        {"process_count", count_to_json(totals->processes)}, {"dropped", dropped(totals)},
         {"rules", array_of(&source, block->rule_log_count, HV_RULE_LOG_MAX, rule_item)},
         {"faults", array_of(&source, block->fault_count, HV_FAULTS_MAX, fault_item)},
         {"resizes", array_of(&source, block->resize_count, HV_RESIZES_MAX, resize_item)},

@@ -1,6 +1,6 @@
 #include "report/events.h"
 
-#include "report/fields.h"
+#include "base/fields.h"
 #include "report/stack.h"
 
 enum {
@@ -13,12 +13,6 @@ static bool is_violation(const json_t *resize) {
 
 static bool is_allowed(const json_t *resize) {
     return !is_violation(resize);
-}
-
-static bool same_field(const json_t *a, const json_t *b, const char *key) {
-    const json_t *left = json_object_get(a, key);
-    const json_t *right = json_object_get(b, key);
-    return left == right || json_equal(left, right);
 }
 
 static bool same_site(const json_t *a, const json_t *b) {

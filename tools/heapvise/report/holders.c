@@ -1,7 +1,7 @@
 #include "report/holders.h"
 
+#include "base/fields.h"
 #include "report/events.h"
-#include "report/fields.h"
 #include "report/stack.h"
 
 #include <inttypes.h>

@@ -3,7 +3,7 @@
 #ifndef HEAPVISE_REPORT_REPORT_H
 #define HEAPVISE_REPORT_REPORT_H
 
-#include "base/error.h"
+#include "base/json.h"
 #include "launch/bypass.h"
 #include "report/symbols.h"
 
@@ -22,15 +22,9 @@ json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct
 /* From a control file or a saved report. A sweep's JSON is returned too, unchecked. */
 json_t *report_load(const char *path, struct hv_error *error);
 
-/* The frames of the site with that index: empty for HV_NONE, NULL when memory runs out. */
-json_t *report_stack(const struct hv_block *block, uint32_t site, struct symbols *symbols);
-
-/* Parses a JSON file of any kind, in UTF-8 or UTF-16, safely even if memory runs out. */
-json_t *json_file_load(const char *path, struct hv_error *error);
-
 /* ---- Reading them. Missing or mistyped fields count as zero or empty. ---- */
 
-/* If so, it is for sweep/document.h, and for nothing below but report_write_json(). */
+/* If so, it is for sweep/document.h, and for nothing below. */
 bool report_is_sweep(const json_t *report);
 
 /* Whether a check was violated. Faults are not findings: they were asked for. */
@@ -40,7 +34,6 @@ bool report_has_findings(const json_t *report);
 bool report_intercepted(const json_t *report);
 
 /* A failed write is left for the stream's owner to find, with ferror(). */
-bool report_write_json(json_t *report, FILE *out, struct hv_error *error);
 bool report_write_html(json_t *report, FILE *out, struct hv_error *error);
 void report_write_text(const json_t *report, FILE *out);
 void report_write_warnings(const json_t *report, FILE *out);

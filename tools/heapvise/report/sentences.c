@@ -1,8 +1,8 @@
 #include "report/sentences.h"
 
 #include "base/error.h"
+#include "base/fields.h"
 #include "base/text.h"
-#include "report/fields.h"
 #include "report/stack.h"
 
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 #include "report/stack.h"
 
+#include "base/fields.h"
 #include "base/text.h"
-#include "report/fields.h"
 
 #include <inttypes.h>
 

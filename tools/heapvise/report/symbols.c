@@ -69,41 +69,41 @@ static void receive(struct symbols *symbols, struct debuginfo_frame *frame) {
 /* ---- Frames ---- */
 
 static json_t *text_or_null(const char *text) {
-    return text && *text ? text_to_json(text, SIZE_MAX) : json_null();
+    return *text ? text_to_json(text, SIZE_MAX) : json_null();
 }
 
-static bool append_frame(json_t *frames, const struct code_address *address,
+static bool append_frame(json_t *frames, const struct debuginfo_question *question,
                          const struct debuginfo_frame *named) {
-    json_t *frame = json_pack(
-        "{so so sI so so sb}", "function", text_or_null(named->function), "module",
-        text_or_null(address->module), "offset", (json_int_t)(address->offset & INT64_MAX), "file",
-        text_or_null(named->file), "line",
-        named->line > 0 ? json_integer(named->line) : json_null(), "inlined", named->inlined);
+    json_t *frame = json_pack("{so so sI so so sb}", "function", text_or_null(named->function),
+                              "module", text_or_null(question->module.path), "offset",
+                              (json_int_t)question->offset, "file", text_or_null(named->file),
+                              "line", named->line > 0 ? json_integer(named->line) : json_null(),
+                              "inlined", named->inlined);
     return json_array_append_new(frames, frame) == 0;
 }
 
-static struct debuginfo_question question_about(const struct code_address *address) {
+/* `module` is NULL if it is unknown. */
+static struct debuginfo_question question_about(const struct hv_module *module, uint32_t offset) {
     struct debuginfo_question question;
-    struct hv_module *module = &question.module;
+    struct hv_module *copy = &question.module;
     memset(&question, 0, sizeof question); /* its bytes are a key */
-    question.offset = address->offset;
-    snprintf(module->path, sizeof module->path, "%s", address->module);
-    module->build_id_size = hv_bounded((uint32_t)address->build_id_size, HV_BUILD_ID_MAX);
-    if (module->build_id_size) {
-        memcpy(module->build_id, address->build_id, module->build_id_size);
+    question.offset = offset;
+    if (module) {
+        memcpy(copy->path, module->path, strnlen(module->path, sizeof copy->path - 1));
+        copy->build_id_size = hv_bounded(module->build_id_size, HV_BUILD_ID_MAX);
+        memcpy(copy->build_id, module->build_id, copy->build_id_size);
     }
     return question;
 }
 
-static json_t *look_up(struct symbols *symbols, const struct code_address *address,
-                       const struct debuginfo_question *question) {
+static json_t *look_up(struct symbols *symbols, const struct debuginfo_question *question) {
     json_t *frames = json_array();
     bool ok = frames != NULL;
     struct debuginfo_frame frame;
     ask(symbols, question);
     do { /* to the end even if memory runs out, or the next question would get the rest */
         receive(symbols, &frame);
-        ok = ok && append_frame(frames, address, &frame);
+        ok = ok && append_frame(frames, question, &frame);
     } while (frame.inlined);
     if (!ok) {
         json_decref(frames);
@@ -112,23 +112,38 @@ static json_t *look_up(struct symbols *symbols, const struct code_address *addre
     return frames;
 }
 
-bool symbols_append(struct symbols *symbols, const struct code_address *address, json_t *stack) {
-    if (!address->module) {
-        return append_frame(stack, address, &(struct debuginfo_frame){0});
+static bool append_answer(struct symbols *symbols, const struct debuginfo_question *question,
+                          json_t *stack) {
+    if (!question->module.path[0]) {
+        return append_frame(stack, question, &(struct debuginfo_frame){0});
     }
     if (!symbols->known) {
         symbols->known = json_object();
     }
-    const struct debuginfo_question question = question_about(address);
-    const char *key = (const char *)&question;
-    json_t *frames = json_object_getn(symbols->known, key, sizeof question);
+    const char *key = (const char *)question;
+    json_t *frames = json_object_getn(symbols->known, key, sizeof *question);
     if (!frames) {
-        frames = look_up(symbols, address, &question);
-        if (json_object_setn_new_nocheck(symbols->known, key, sizeof question, frames) != 0) {
+        frames = look_up(symbols, question);
+        if (json_object_setn_new_nocheck(symbols->known, key, sizeof *question, frames) != 0) {
             return false;
         }
     }
     return json_array_extend(stack, frames) == 0;
+}
+
+json_t *symbols_stack(struct symbols *symbols, const struct hv_frame *frames, uint32_t depth,
+                      const struct hv_module *modules, uint32_t module_count) {
+    json_t *stack = json_array();
+    for (uint32_t i = 0; stack && i < depth; i++) {
+        const struct hv_frame frame = frames[i];
+        const struct debuginfo_question question = question_about(
+            frame.module < module_count ? &modules[frame.module] : NULL, frame.offset);
+        if (!append_answer(symbols, &question, stack)) {
+            json_decref(stack);
+            stack = NULL;
+        }
+    }
+    return stack;
 }
 
 void symbols_release(struct symbols *symbols) {

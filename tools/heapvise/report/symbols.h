@@ -2,9 +2,10 @@
 #ifndef HEAPVISE_REPORT_SYMBOLS_H
 #define HEAPVISE_REPORT_SYMBOLS_H
 
+#include "control/block.h"
+
 #include <jansson.h>
 #include <stdbool.h>
-#include <stddef.h>
 #include <stdint.h>
 #include <sys/types.h>
 
@@ -17,19 +18,12 @@ struct symbols {
     bool lost; /* the reader failed, and a line on standard error has said so */
 };
 
-/* A return address. */
-struct code_address {
-    const char *module; /* a path, or NULL if unknown */
-    const uint8_t *build_id;
-    size_t build_id_size;
-    uint64_t offset; /* the address as the module's own symbols count it */
-};
-
-/* Appends the report's frames for `address` to the array `stack`: one for each inlined call, then
- * the function that holds them. What cannot be known for certain is null, as is everything about
- * a file that has been rebuilt since the run. The frames are shared: do not change them.
- * False when memory runs out. */
-bool symbols_append(struct symbols *symbols, const struct code_address *address, json_t *stack);
+/* A report's stack for those frames: for each, its inlined calls and then the function that holds
+ * them. The frames and modules are not trusted. What cannot be known for certain is null, as is
+ * everything about a file that has been rebuilt since the run. The stack's items are shared: do not
+ * change them. NULL when memory runs out. */
+json_t *symbols_stack(struct symbols *symbols, const struct hv_frame *frames, uint32_t depth,
+                      const struct hv_module *modules, uint32_t module_count);
 
 void symbols_release(struct symbols *symbols);
 

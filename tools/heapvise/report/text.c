@@ -1,5 +1,5 @@
 /* JSON document -> lines of text: findings, then warnings and events, then the totals. */
-#include "report/fields.h"
+#include "base/fields.h"
 #include "report/holders.h"
 #include "report/report.h"
 #include "report/sentences.h"
@@ -12,22 +12,14 @@ enum {
     LATER_FRAMES_SHOWN = 4, /* later events often follow from the first, which gets them all */
 };
 
-/* A terminal's codes for bold text in a colour. */
-#define RED "1;31"
-#define YELLOW "1;33"
-#define CYAN "1;36"
-
 static void begin_line(FILE *out) {
     fputs("heapvise: ", out);
 }
 
-static void begin_labelled_line(FILE *out, const char *label, const char *colour) {
+static void begin_labelled_line(FILE *out, const char *label, enum colour colour) {
     begin_line(out);
-    if (wants_colour(out)) {
-        fprintf(out, "\033[%sm%s:\033[0m ", colour, label);
-    } else {
-        fprintf(out, "%s: ", label);
-    }
+    print_coloured(out, colour, label);
+    fputs(": ", out);
 }
 
 static void write_line(void (*say)(const json_t *subject, FILE *out), const json_t *subject,
@@ -40,22 +32,21 @@ static void write_line(void (*say)(const json_t *subject, FILE *out), const json
 static void write_site(const json_t *event, size_t frames, FILE *out) {
     stack_write(json_object_get(event, "stack"), frames, out);
     if (*field_text(event, "site")) {
-        fputs("    site:", out);
-        print_escaped(out, field_text(event, "site"));
-        fputc('\n', out);
+        print_line(out, "    site:", field_text(event, "site"));
     }
 }
 
 static const struct part {
     const struct section *section;
     size_t most;
-    const char *label, *colour; /* only findings have them, and stacks */
+    const char *label; /* only findings have one, and stacks */
+    enum colour colour;
     void (*say)(const struct group *group, FILE *out);
     void (*say_figures)(const json_t *event, FILE *out);
-} violations = {&section_violations, FINDINGS_SHOWN,    "violation", RED,
-                say_resize,          say_resize_figures},
-  faults = {&section_faults, FINDINGS_SHOWN, "fault", CYAN, say_fault, NULL},
-  resizes = {&section_resizes, RESIZES_SHOWN, NULL, NULL, say_resize, NULL};
+} violations = {&section_violations, FINDINGS_SHOWN, "violation",
+                COLOUR_RED,          say_resize,     say_resize_figures},
+  faults = {&section_faults, FINDINGS_SHOWN, "fault", COLOUR_CYAN, say_fault, NULL},
+  resizes = {.section = &section_resizes, .most = RESIZES_SHOWN, .say = say_resize};
 
 static void write_part(const struct part *part, const json_t *report, bool stacks, FILE *out) {
     struct groups groups = groups_begin(part->section, report, part->most);
@@ -89,9 +80,9 @@ void report_write_warnings(const json_t *report, FILE *out) {
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         const char *warning = json_string_value(json_array_get(warnings, i));
         if (warning) {
-            begin_labelled_line(out, "warning", report_intercepted(report) ? YELLOW : RED);
-            print_escaped(out, warning);
-            fputc('\n', out);
+            begin_labelled_line(out, "warning",
+                                report_intercepted(report) ? COLOUR_YELLOW : COLOUR_RED);
+            print_line(out, "", warning);
         }
     }
 }

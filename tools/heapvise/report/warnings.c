@@ -1,12 +1,11 @@
 #include "report/warnings.h"
 
-#include "base/error.h"
+#include "base/fields.h"
+#include "base/json.h"
 #include "base/text.h"
 #include "control/control.h"
 #include "report/allocator.h"
-#include "report/fields.h"
 
-#include <stdarg.h>
 #include <stdlib.h>
 
 /* Allocators keep freed memory, and threads have stacks, so only a wide gap means anything. */
@@ -20,17 +19,7 @@ struct warnings {
     bool failed; /* for lack of memory */
 };
 
-__attribute__((format(printf, 2, 3))) static void warn(struct warnings *warnings,
-                                                       const char *format, ...) {
-    char text[2 * HV_NAME_MAX];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    if (json_array_append_new(warnings->list, text_to_json(text, sizeof text)) != 0) {
-        warnings->failed = true;
-    }
-}
+#define WARN(warnings, ...) ((warnings)->failed |= !array_printf((warnings)->list, __VA_ARGS__))
 
 /* Whether one of the first `count` processes ran `executable`. */
 static bool ran(const json_t *processes, size_t count, const char *executable) {
@@ -47,11 +36,11 @@ static void check_attachment(struct warnings *warnings, const json_t *report,
     const json_t *processes = json_object_get(report, "processes");
     const char *stray = bypass->stray_executable;
     if (json_array_size(processes) == 0) {
-        warn(warnings, "NOTHING WAS INTERCEPTED: no process loaded the shim, so no setting took "
+        WARN(warnings, "NOTHING WAS INTERCEPTED: no process loaded the shim, so no setting took "
                        "effect; the program may be static, setuid or 32-bit, or have failed to "
                        "start");
     } else if (*stray && !ran(processes, json_array_size(processes), stray)) {
-        warn(warnings,
+        WARN(warnings,
              "%s WAS NOT INTERCEPTED: it is static, setuid or 32-bit, or the program that started "
              "it cleared the environment",
              stray);
@@ -66,7 +55,7 @@ static bool check_allocators(struct warnings *warnings, const json_t *report) {
         const struct linked_allocator *allocator =
             ran(processes, i, executable) ? NULL : linked_allocator_find(executable);
         if (allocator) {
-            warn(warnings, "%s has %s linked in, so its allocations BYPASS THE SHIM. %s",
+            WARN(warnings, "%s has %s linked in, so its allocations BYPASS THE SHIM. %s",
                  executable, allocator->name, allocator->remedy);
             found = true;
         }
@@ -79,7 +68,7 @@ static void check_resident(struct warnings *warnings, const json_t *report,
     const uint64_t peak = field_count(json_object_get(report, "memory"), "peak");
     if (bypass->resident > RESIDENT_ALLOWANCE &&
         (bypass->resident - RESIDENT_ALLOWANCE) / RESIDENT_FACTOR > peak) {
-        warn(warnings,
+        WARN(warnings,
              "%s had %s of anonymous memory resident, but the shim counted at most %s; memory from "
              "mmap or a private allocator is not counted, limited or failed. If it has such an "
              "allocator, rebuild it to use malloc",
@@ -97,10 +86,10 @@ static void check_rules(struct warnings *warnings, const json_t *report) {
             continue;
         }
         if (chosen) {
-            warn(warnings, "the rule %s %s: it chose %s call%s, and its schedule passed over all",
+            WARN(warnings, "the rule %s %s: it chose %s call%s, and its schedule passed over all",
                  field_text(rule, "rule"), verdict, count_text(chosen).text, plural(chosen));
         } else {
-            warn(warnings, "the rule %s %s: no call matched it", field_text(rule, "rule"), verdict);
+            WARN(warnings, "the rule %s %s: no call matched it", field_text(rule, "rule"), verdict);
         }
     }
 }
@@ -111,9 +100,9 @@ static void check_guard(struct warnings *warnings, const json_t *report) {
         return;
     }
     if (!field_count(json_object_get(report, "memory"), "maxmemory")) {
-        warn(warnings, "the guard checks nothing without maxmemory: add maxmemory=SIZE");
+        WARN(warnings, "the guard checks nothing without maxmemory: add maxmemory=SIZE");
     } else if (!field_count(report, "table_count") && !field_count(report, "resize_count")) {
-        warn(warnings,
+        WARN(warnings,
              "no hash table was seen, so the guard checked nothing; tables under %s are not "
              "detected, and table=RULE names others",
              size_text(HV_TABLE_MIN).text);
@@ -129,7 +118,7 @@ static void check_survivors(struct warnings *warnings, const json_t *report) {
     for (size_t i = 0; i < json_array_size(processes); i++) {
         const json_t *process = json_array_get(processes, i);
         if (field_flag(process, "alive")) {
-            warn(warnings,
+            WARN(warnings,
                  "%s (pid %d) outlived the program that started it; with --control FILE, "
                  "`heapvise report FILE` can follow it",
                  base_name(field_text(process, "executable")), (int)field_count(process, "pid"));
@@ -144,7 +133,7 @@ static void check_dropped(struct warnings *warnings, const json_t *report) {
     const json_t *count;
     json_object_foreach (dropped, kind, count) {
         if (json_integer_value(count)) {
-            warn(warnings, "the list of %s filled up, and leaves out %s; the counts are exact",
+            WARN(warnings, "the list of %s filled up, and leaves out %s; the counts are exact",
                  kind, count_text(field_count(dropped, kind)).text);
         }
     }
@@ -156,7 +145,7 @@ bool warnings_add(json_t *report, const struct hv_block *block, const struct byp
 
     check_attachment(&warnings, report, bypass);
     if (!check_allocators(&warnings, report) && ((notes >> HV_NOTE_OWN_MALLOC) & 1U)) {
-        warn(&warnings, "%s", hv_note_text(HV_NOTE_OWN_MALLOC));
+        WARN(&warnings, "%s", hv_note_text(HV_NOTE_OWN_MALLOC));
     }
     const bool intercepted = json_array_size(warnings.list) == 0;
     if (intercepted) {
@@ -164,7 +153,7 @@ bool warnings_add(json_t *report, const struct hv_block *block, const struct byp
     }
     for (enum hv_note note = 0; note < HV_NOTE_COUNT; note++) {
         if (note != HV_NOTE_OWN_MALLOC && ((notes >> note) & 1U)) {
-            warn(&warnings, "%s", hv_note_text(note));
+            WARN(&warnings, "%s", hv_note_text(note));
         }
     }
     check_rules(&warnings, report);

@@ -1,9 +1,10 @@
 /* A live view of a run. A terminal is redrawn; anything else gets each line when it changes. Every
  * frame leaves the terminal as it found it, so no signal needs catching. */
+#include "base/draft.h"
+#include "base/fields.h"
 #include "control/children.h"
 #include "control/control.h"
 #include "control/units.h"
-#include "report/fields.h"
 #include "report/report.h"
 #include "report/sentences.h"
 
@@ -11,7 +12,6 @@
 #include <stdlib.h>
 #include <sys/ioctl.h>
 #include <time.h>
-#include <unistd.h>
 
 #define REDRAW_INTERVAL (250 * HV_MILLISECOND)
 #define PLAIN_INTERVAL HV_SECOND
@@ -56,22 +56,15 @@ static void write_status(const json_t *report, FILE *out) {
 
 /* Whole lines, for the caller to free. NULL when memory runs out. */
 static char *compose(const struct view *view, const json_t *report) {
-    char *frame = NULL;
-    size_t size;
-    FILE *stream = open_memstream(&frame, &size);
-    if (!stream) {
+    struct draft frame;
+    if (!draft_open(&frame)) {
         return NULL;
     }
     if (view->redraws) {
-        write_status(report, stream);
+        write_status(report, frame.stream);
     }
-    report_write_brief(report, stream);
-    const bool lost = ferror(stream);
-    if (fclose(stream) != 0 || lost) {
-        free(frame);
-        return NULL;
-    }
-    return frame;
+    report_write_brief(report, frame.stream);
+    return draft_close(&frame);
 }
 
 static const char *next_line(const char *line) {
@@ -157,11 +150,7 @@ json_t *report_watch(const char *path, FILE *out, struct hv_error *error) {
     if (!block) {
         return NULL;
     }
-    const char *terminal = getenv("TERM");
-    struct view view = {
-        .out = out,
-        .redraws = isatty(fileno(out)) && !(terminal && strcmp(terminal, "dumb") == 0),
-    };
+    struct view view = {.out = out, .redraws = is_smart_terminal(out)};
     json_t *report = follow(block, &view, error);
     if (report && view.shown) {
         fputs(view.redraws ? HOME ERASE_BELOW : "\n", out);

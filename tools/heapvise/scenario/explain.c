@@ -1,10 +1,12 @@
 /* The account of a failed run. */
 #include "scenario/run.h"
 
+#include "base/draft.h"
 #include "base/text.h"
 #include "report/report.h"
 #include "scenario/expression.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
@@ -16,7 +18,7 @@ enum {
 };
 
 struct shown {
-    char text[2 * SHOWN_SIZE + 64];
+    char text[4 * SHOWN_SIZE + 64];
 };
 
 /* A number as it is; anything else in quotes, on one line, and cut short. */
@@ -27,8 +29,11 @@ static struct shown show(const struct value *value) {
     char *end = stpcpy(shown.text, bare ? "" : "\"");
     size_t at = 0;
     for (; text[at] && at < SHOWN_SIZE; at++) {
-        const char *escape = text[at] == '\n' ? "\\n" : text[at] == '\r' ? "\\r" : NULL;
-        end = escape ? stpcpy(end, escape) : mempcpy(end, &text[at], 1);
+        if (iscntrl((unsigned char)text[at])) {
+            end += snprintf(end, sizeof "\\xNN", "\\x%02x", (unsigned char)text[at]);
+        } else {
+            *end++ = text[at];
+        }
     }
     end = stpcpy(end, bare ? "" : "\"");
     if (text[at]) {
@@ -43,12 +48,6 @@ void explain_mismatch(const struct run *run, struct hv_error *error) {
     hv_fail(error, "expected %.80s %s %s, but it %s %s", condition->left, condition_sign(condition),
             show(&run->sides.right).text, run->step->type == STEP_WAIT ? "stayed" : "was",
             show(&run->sides.left).text);
-}
-
-static void print_field(FILE *out, const char *label, const char *text) {
-    fprintf(out, "%-10s", label);
-    print_escaped(out, text);
-    fputc('\n', out);
 }
 
 /* Cuts `text` up. Prints nothing if it is NULL or empty. */
@@ -68,29 +67,20 @@ static void print_lines(FILE *out, const char *title, char *text, size_t most) {
             line[length - 1] = '\0';
         }
         if (count <= most) {
-            fputs(*line ? "  " : "", out);
-            print_escaped(out, line);
-            fputc('\n', out);
+            print_line(out, *line ? "  " : "", line);
         }
     }
 }
 
-/* Closes a stream from open_memstream(), and returns whether `*text` holds all that was written. */
-static bool finish(FILE *out, char *const *text) {
-    const bool written = !ferror(out);
-    return fclose(out) == 0 && written && *text;
-}
-
 static bool print_findings(FILE *out, struct launch *launch) {
     struct symbols symbols = {0};
-    char *text = NULL;
-    size_t size = 0;
+    struct draft findings = {0};
     json_t *report = report_build(launch->block, &launch->bypass, &symbols);
-    FILE *findings = report ? open_memstream(&text, &size) : NULL;
-    if (findings) {
-        report_write_text(report, findings);
+    if (report && draft_open(&findings)) {
+        report_write_text(report, findings.stream);
     }
-    const bool ok = findings && finish(findings, &text);
+    char *text = draft_close(&findings);
+    const bool ok = text != NULL;
     print_lines(out, "the shim's findings:", text, SIZE_MAX);
     free(text);
     json_decref(report);
@@ -111,24 +101,20 @@ static bool print_program(FILE *out, struct server *server) {
 }
 
 char *explain_failure(struct run *run, const struct hv_error *cause) {
-    char *text = NULL;
-    size_t size = 0;
-    FILE *out = open_memstream(&text, &size);
-    if (!out) {
+    struct draft account;
+    if (!draft_open(&account)) {
         return NULL;
     }
+    FILE *out = account.stream;
     print_escaped(out, run->scenario->path);
     fprintf(out, ":%u: ", run->step->line);
-    print_escaped(out, run->step->written);
-    fputc('\n', out);
+    print_line(out, "", run->step->written);
     if (run->compared && run->end == SCENARIO_UNMET) {
-        struct hv_error expected;
-        hv_fail(&expected, "%s %s", condition_sign(&run->step->condition),
-                show(&run->sides.right).text);
-        print_field(out, "expected:", expected.text);
-        print_field(out, "actual:", show(&run->sides.left).text);
+        fprintf(out, "expected: %s", condition_sign(&run->step->condition));
+        print_line(out, " ", show(&run->sides.right).text);
+        print_line(out, "actual:   ", show(&run->sides.left).text);
     } else {
-        print_field(out, "cause:", cause->text);
+        print_line(out, "cause:    ", cause->text);
     }
     print_lines(out, "the command's last output:", run->shell_output.bytes, LAST_LINES);
     const bool ok = !run->server.launch.pid || print_program(out, &run->server);
@@ -136,7 +122,8 @@ char *explain_failure(struct run *run, const struct hv_error *cause) {
         fprintf(out, "seed:     %" PRIu64 " (repeat with --seed %" PRIu64 ")\n", run->seed,
                 run->seed);
     }
-    if (!finish(out, &text) || !ok) {
+    char *text = draft_close(&account);
+    if (!ok) {
         free(text);
         return NULL;
     }

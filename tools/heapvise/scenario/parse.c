@@ -14,6 +14,11 @@ enum {
     PATH_SHOWN = 240 /* leaves room in a message for the cause */
 };
 
+bool is_scenario_name(const char *name) {
+    const char *suffix = strrchr(name, '.');
+    return suffix && strcasecmp(suffix, SCENARIO_SUFFIX) == 0;
+}
+
 /* CRLF, and a CR alone, become LF. */
 static void unify_line_ends(char *text) {
     char *out = text;

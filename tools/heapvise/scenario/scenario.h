@@ -20,6 +20,9 @@
 
 struct scenario;
 
+/* Whether the name ends in SCENARIO_SUFFIX. */
+bool is_scenario_name(const char *name);
+
 /* Reads and checks the whole file, and starts nothing. NULL on failure, with an error that begins
  * "PATH:LINE: " unless the file is unreadable. */
 struct scenario *scenario_load(const char *path, struct hv_error *error);

@@ -348,7 +348,7 @@ static bool perform_condition(struct run *run, const struct step *step, struct h
 
 const struct step_kind step_kinds[STEP_TYPE_COUNT] = {
     [STEP_START] = {"start", "PROGRAM [ARGS...]",
-                    "start it under the shim; wait for $SOCKET or $PORT", 0, check_start,
+                    "start a program, and wait for its $SOCKET or $PORT", 0, check_start,
                     perform_start},
     [STEP_SET] = {"set", "NAME=VALUE...", "change the settings", 0, check_set, perform_set},
     [STEP_SEND] = {"send", "COMMAND [ARGS...]", "send one command; `reply` is the answer", TALKS,
@@ -362,10 +362,11 @@ const struct step_kind step_kinds[STEP_TYPE_COUNT] = {
     [STEP_EXPECT] = {"expect", "LEFT COMPARISON RIGHT",
                      "check reply, info.FIELD, shim.FIELD, exit or log", 0, check_condition,
                      perform_condition},
-    [STEP_WAIT] = {"wait", "LEFT COMPARISON RIGHT", "the same, polled until the deadline", 0,
-                   check_condition, perform_condition},
+    [STEP_WAIT] = {"wait", "LEFT COMPARISON RIGHT",
+                   "poll a comparison until it holds, or time runs out", 0, check_condition,
+                   perform_condition},
     [STEP_KILL] = {"kill", "SIGNAL", "send the program a signal", NEEDS_RUNNING, check_kill,
                    perform_kill},
-    [STEP_STOP] = {"stop", "", "send SIGTERM, and wait for its end", NEEDS_RUNNING, check_stop,
-                   perform_stop},
+    [STEP_STOP] = {"stop", "", "send SIGTERM, and wait for the program to end", NEEDS_RUNNING,
+                   check_stop, perform_stop},
 };

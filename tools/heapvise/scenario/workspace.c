@@ -1,5 +1,7 @@
 #include "scenario/workspace.h"
 
+#include "base/temporary.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -18,21 +20,14 @@ enum {
 
 /* TMPDIR is passed over if it is too long to hold a socket. */
 static bool make_folder(struct workspace *workspace, struct hv_error *error) {
-    const char *const places[] = {getenv("TMPDIR"), "/tmp"};
     char *folder = workspace->folder;
-    for (size_t i = 0; i < HV_COUNT(places); i++) {
-        if (places[i] && places[i][0] == '/' &&
-            (size_t)snprintf(folder, sizeof workspace->folder, "%s/heapvise-XXXXXX", places[i]) <
-                sizeof workspace->folder &&
-            mkdtemp(folder)) {
-            workspace->socket.sun_family = AF_UNIX;
-            snprintf(workspace->socket.sun_path, sizeof workspace->socket.sun_path, "%s/socket",
-                     folder);
-            return true;
-        }
+    if (!temporary_folder_make(temporary_place(), folder, sizeof workspace->folder, error) &&
+        !temporary_folder_make("/tmp", folder, sizeof workspace->folder, error)) {
+        return false;
     }
-    folder[0] = '\0';
-    return hv_fail(error, "can't make a temporary folder in TMPDIR or /tmp: %s", strerror(errno));
+    workspace->socket.sun_family = AF_UNIX;
+    snprintf(workspace->socket.sun_path, sizeof workspace->socket.sun_path, "%s/socket", folder);
+    return true;
 }
 
 static bool find_free_port(struct sockaddr_in *address) {

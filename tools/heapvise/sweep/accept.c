@@ -1,8 +1,8 @@
 #include "sweep/accept.h"
 
 #include "base/encoding.h"
+#include "base/fields.h"
 #include "base/text.h"
-#include "report/fields.h"
 #include "sweep/catalog.h"
 #include "sweep/outcome.h"
 

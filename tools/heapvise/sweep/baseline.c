@@ -1,6 +1,7 @@
 #include "sweep/baseline.h"
 
-#include <stdarg.h>
+#include "base/json.h"
+
 #include <stdlib.h>
 #include <string.h>
 
@@ -79,46 +80,40 @@ void baseline_add(struct baseline *baseline, struct catalog *catalog, struct evi
     add_leftovers(catalog, evidence, baseline->runs == 1);
 }
 
-__attribute__((format(printf, 2, 3))) static bool warn(json_t *warnings, const char *format, ...) {
-    char text[1024];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    return json_array_append_new(warnings, text_to_json(text, sizeof text)) == 0;
-}
-
 bool baseline_warn(const struct baseline *baseline, const struct catalog *catalog,
                    json_t *warnings) {
     const struct ending *first = &baseline->first;
     bool ok = true;
     for (const char *line = first->warnings; ok && *line;) {
         const size_t length = strcspn(line, "\n");
-        ok = warn(warnings, "%.*s", (int)length, line);
+        ok = array_printf(warnings, "%.*s", (int)length, line);
         line += length + (line[length] != '\0');
     }
     if (baseline->sanitizer_leaked) {
-        ok = ok && warn(warnings, "even with no fault, LeakSanitizer finds %s leaked",
-                        size_text(baseline->sanitizer_leaked).text);
+        ok = ok && array_printf(warnings, "even with no fault, LeakSanitizer finds %s leaked",
+                                size_text(baseline->sanitizer_leaked).text);
     } else if (first->status && !first->expected) {
-        ok = ok && warn(warnings,
-                        "even with no fault, the program exits with status %d, so it may not have "
-                        "done the work that you meant to sweep%s%s",
-                        first->status, first->message[0] ? ": " : "", first->message);
+        ok = ok && array_printf(
+                       warnings,
+                       "even with no fault, the program exits with status %d, so it may not have "
+                       "done the work that you meant to sweep%s%s",
+                       first->status, first->message[0] ? ": " : "", first->message);
     }
     if (baseline->ending_varies) {
-        ok = ok && warn(warnings, "fault-free runs don't all end alike, so `wrong` is not "
-                                  "detected; if runs share a file or port, add --jobs 1");
+        ok = ok && array_printf(warnings, "fault-free runs don't all end alike, so `wrong` is not "
+                                          "detected; if runs share a file or port, add --jobs 1");
     } else if (baseline->output_varies) {
-        ok = ok && warn(warnings, "standard output differs between fault-free runs, so `wrong` is "
-                                  "not detected; remove times, pids and the like from it");
+        ok = ok && array_printf(warnings,
+                                "standard output differs between fault-free runs, so `wrong` is "
+                                "not detected; remove times, pids and the like from it");
     }
     size_t varying = 0;
     for (size_t i = 0; i < catalog->site_count; i++) {
         varying += site_leftovers_vary(catalog->sites[i]);
     }
-    return ok && (!varying || warn(warnings,
-                                   "what is left at exit differs between fault-free runs at %zu "
-                                   "site%s, where `leak` is not detected",
-                                   varying, plural(varying)));
+    return ok &&
+           (!varying || array_printf(warnings,
+                                     "what is left at exit differs between fault-free runs at %zu "
+                                     "site%s, where `leak` is not detected",
+                                     varying, plural(varying)));
 }

@@ -1,18 +1,11 @@
 #include "sweep/catalog.h"
 
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
 enum {
     SITE_DIGITS = 16
 };
-
-struct phrase site_text(uint64_t id) {
-    struct phrase phrase;
-    snprintf(phrase.text, sizeof phrase.text, "%016" PRIx64, id);
-    return phrase;
-}
 
 bool site_parse(const char *text, uint64_t *id) {
     *id = strtoull(text, NULL, 16);
@@ -79,21 +72,8 @@ uint32_t catalog_module(struct catalog *catalog, const struct hv_module *module)
 }
 
 json_t *catalog_stack(struct catalog *catalog, const struct site *site) {
-    json_t *stack = json_array();
-    for (uint32_t i = 0; stack && i < site->depth; i++) {
-        struct code_address address = {.offset = site->frames[i].offset};
-        if (site->frames[i].module < catalog->module_count) {
-            const struct hv_module *module = &catalog->modules[site->frames[i].module];
-            address.module = module->path;
-            address.build_id = module->build_id;
-            address.build_id_size = module->build_id_size;
-        }
-        if (!symbols_append(&catalog->symbols, &address, stack)) {
-            json_decref(stack);
-            return NULL;
-        }
-    }
-    return stack;
+    return symbols_stack(&catalog->symbols, site->frames, site->depth, catalog->modules,
+                         catalog->module_count);
 }
 
 void catalog_release(struct catalog *catalog) {

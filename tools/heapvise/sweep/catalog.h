@@ -35,7 +35,7 @@ struct catalog {
     struct symbols symbols;
 };
 
-struct phrase site_text(uint64_t id);
+/* The reverse of site_text(). */
 bool site_parse(const char *text, uint64_t *id);
 
 /* NULL if there is no such site. */

@@ -1,7 +1,7 @@
 #include "sweep/document.h"
 
+#include "base/fields.h"
 #include "base/text.h"
-#include "report/fields.h"
 #include "report/report.h"
 #include "sweep/cover.h"
 
@@ -82,15 +82,11 @@ bool document_check_complete(const json_t *document, struct hv_error *error) {
 /* ---- Merging ---- */
 
 static bool check(const json_t *part, struct hv_error *error) {
-    const uint64_t format = field_count(part, "format");
     const json_t *sites = json_object_get(part, "sites");
-    if (format > SWEEP_FORMAT) {
-        return hv_fail(error,
-                       "it has format %" PRIu64 ", from a newer heapvise; this one "
-                       "(" HEAPVISE_VERSION ") reads format %d",
-                       format, SWEEP_FORMAT);
+    if (!json_check_format(part, SWEEP_FORMAT, error)) {
+        return false;
     }
-    if (!format || !report_is_sweep(part) || !json_is_array(sites)) {
+    if (!field_count(part, "format") || !report_is_sweep(part) || !json_is_array(sites)) {
         return hv_fail(error, "it is not the JSON of a sweep, and only those can be merged");
     }
     for (size_t i = 0; i < json_array_size(sites); i++) {
@@ -100,12 +96,6 @@ static bool check(const json_t *part, struct hv_error *error) {
         }
     }
     return true;
-}
-
-static bool differs(const json_t *whole, const json_t *part, const char *key) {
-    const json_t *first = json_object_get(whole, key);
-    const json_t *second = json_object_get(part, key);
-    return first != second && !json_equal(first, second);
 }
 
 static bool check_match(const json_t *whole, const json_t *part, struct hv_error *error) {
@@ -121,7 +111,7 @@ static bool check_match(const json_t *whole, const json_t *part, struct hv_error
         {"build", "build of the program or its libraries"},
     };
     for (size_t i = 0; i < HV_COUNT(shared); i++) {
-        if (differs(whole, part, shared[i].key)) {
+        if (!same_field(whole, part, shared[i].key)) {
             return hv_fail(error,
                            "it is from another sweep than the files before it: they differ "
                            "in their %s",
@@ -198,11 +188,11 @@ static bool combine(json_t *whole, const json_t *part) {
     static const char *const sums[] = {"runs", "untried"};
     static const char *const unions[] = {"shards", "warnings"};
     bool ok =
-        document_put(whole, "sites",
-                     merge_sites(json_object_get(whole, "sites"), json_object_get(part, "sites")));
+        object_put(whole, "sites",
+                   merge_sites(json_object_get(whole, "sites"), json_object_get(part, "sites")));
     for (size_t i = 0; ok && i < HV_COUNT(sums); i++) {
         const uint64_t sum = field_count(whole, sums[i]) + field_count(part, sums[i]);
-        ok = document_put(whole, sums[i], json_integer((json_int_t)sum));
+        ok = object_put(whole, sums[i], count_to_json(sum));
     }
     for (size_t i = 0; i < HV_COUNT(unions); i++) {
         const json_t *values = json_object_get(part, unions[i]);
@@ -210,13 +200,13 @@ static bool combine(json_t *whole, const json_t *part) {
             ok = add_once(whole, unions[i], json_incref(json_array_get(values, j)));
         }
     }
-    if (ok && differs(whole, part, "census")) {
+    if (ok && !same_field(whole, part, "census")) {
         ok = add_once(whole, "warnings",
                       json_string("the shards' fault-free runs found different sites, so some may "
                                   "be untried; check that they had the same input"));
     }
     return ok &&
-           (!field_flag(part, "interrupted") || document_put(whole, "interrupted", json_true()));
+           (!field_flag(part, "interrupted") || object_put(whole, "interrupted", json_true()));
 }
 
 bool document_merge(json_t *first, const char *const *paths, struct hv_error *error) {

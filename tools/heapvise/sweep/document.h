@@ -12,11 +12,6 @@ enum {
     SWEEP_FORMAT = 1
 };
 
-/* Takes over `value`, which may be NULL for lack of memory, whether or not it succeeds. */
-static inline bool document_put(json_t *object, const char *key, json_t *value) {
-    return json_object_set_new_nocheck(object, key, value) == 0;
-}
-
 /* Checks `first`, which report_load() read from `paths[0]`, and merges the other files into it. */
 bool document_merge(json_t *first, const char *const *paths, struct hv_error *error);
 

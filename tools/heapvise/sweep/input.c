@@ -1,5 +1,6 @@
 #include "sweep/input.h"
 
+#include "base/temporary.h"
 #include "base/text.h"
 #include "control/units.h"
 
@@ -19,11 +20,6 @@
 enum {
     POLL_MILLISECONDS = 200
 };
-
-const char *temporary_folder(void) {
-    const char *folder = getenv("TMPDIR");
-    return folder && folder[0] == '/' && access(folder, W_OK) == 0 ? folder : "/tmp";
-}
 
 /* Whether standard input is the whole of a file that can be opened again by name. */
 static bool find_file(char path[static PATH_MAX]) {
@@ -84,7 +80,7 @@ static bool save(struct input *input, int spool, const char *beside, struct hv_e
         file = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOFOLLOW, 0600);
     }
     if (file < 0) {
-        snprintf(path, sizeof path, "%s/heapvise-stdin-XXXXXX", temporary_folder());
+        snprintf(path, sizeof path, "%s/heapvise-stdin-XXXXXX", temporary_place());
         file = mkostemp(path, O_CLOEXEC);
     }
     bool ok = file >= 0;
@@ -100,9 +96,7 @@ static bool save(struct input *input, int spool, const char *beside, struct hv_e
         }
     }
     if (ok) {
-        fputs("heapvise: standard input is kept, for replays, in ", stderr);
-        print_escaped(stderr, input->path);
-        fputc('\n', stderr);
+        print_line(stderr, "heapvise: standard input is kept, for replays, in ", input->path);
     }
     return ok;
 }

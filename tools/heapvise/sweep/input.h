@@ -25,7 +25,4 @@ bool input_capture(struct input *input, const char *beside, struct hv_error *err
 /* A new descriptor at the input's start, or -1. */
 int input_open(const struct input *input, struct hv_error *error);
 
-/* TMPDIR if it is absolute, or else /tmp. */
-const char *temporary_folder(void);
-
 #endif

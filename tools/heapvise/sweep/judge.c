@@ -1,6 +1,6 @@
 #include "sweep/judge.h"
 
-#include "report/fields.h"
+#include "base/fields.h"
 #include "report/stack.h"
 
 #include <inttypes.h>

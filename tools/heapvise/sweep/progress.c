@@ -1,9 +1,9 @@
 #include "sweep/progress.h"
 
+#include "base/text.h"
 #include "control/units.h"
 
 #include <stdio.h>
-#include <unistd.h>
 
 #define TERMINAL_INTERVAL (200 * HV_MILLISECOND)
 #define LOG_INTERVAL (10 * HV_SECOND)
@@ -22,7 +22,7 @@ void progress_show(struct progress *progress, size_t done, size_t total) {
     if (now < progress->next || done == total) {
         return;
     }
-    progress->drawn = isatty(STDERR_FILENO);
+    progress->drawn = is_smart_terminal(stderr);
     progress->next = now + (progress->drawn ? TERMINAL_INTERVAL : LOG_INTERVAL);
     fprintf(stderr, "%sheapvise: %s: %zu of %zu done", progress->drawn ? ERASE_LINE : "",
             progress->stage, done, total);

@@ -1,6 +1,7 @@
 #include "sweep/replay.h"
 
 #include "sweep/catalog.h"
+#include "sweep/script.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -77,91 +78,14 @@ json_t *replay_settings(const struct sweep_plan *plan) {
     return words;
 }
 
-/* ---- Shell words ---- */
-
-struct draft {
-    FILE *stream;
-    char *text;
-    size_t size;
-};
-
-static bool draft_open(struct draft *draft) {
-    *draft = (struct draft){0};
-    draft->stream = open_memstream(&draft->text, &draft->size);
-    return draft->stream != NULL;
-}
-
-/* Whether `text` is whole. The caller frees it in either case. */
-static bool draft_close(struct draft *draft) {
-    const bool whole = draft->stream && !ferror(draft->stream);
-    return draft->stream && fclose(draft->stream) == 0 && whole && draft->text;
-}
-
-struct script {
-    struct draft variables, command;
-    unsigned variable_count;
-    bool failed; /* for lack of memory */
-};
-
-static bool is_printable(struct script *script, const char *word) {
-    struct draft shown;
-    if (draft_open(&shown)) {
-        print_escaped(shown.stream, word);
-    }
-    script->failed |= !draft_close(&shown);
-    free(shown.text);
-    return shown.size == strlen(word);
-}
-
-/* As the inside of a single-quoted format for printf(1). */
-static void write_format(FILE *out, const char *bytes, size_t size) {
-    for (size_t i = 0; i < size; i++) {
-        const unsigned char byte = (unsigned char)bytes[i];
-        if (byte == '\n') {
-            fputs("\\n", out);
-        } else if (byte == '%') {
-            fputs("%%", out);
-        } else if (byte < ' ' || byte > '~' || strchr("\\'", byte) || (i == 0 && byte == '-')) {
-            fprintf(out, "\\%03o", byte);
-        } else {
-            fputc(byte, out);
-        }
-    }
-}
-
-/* Bytes that would not survive a terminal or JSON are made by printf. A command substitution drops
- * final newlines, so a dot guards them on their way through a variable. */
-static void add_word(struct script *script, const char *word) {
-    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
-                                "%+,-./:=@_";
-    FILE *out = script->command.stream;
-    if (*word && !word[strspn(word, plain)]) {
-        fprintf(out, " %s", word);
-    } else if (is_printable(script, word)) {
-        fputs(" '", out);
-        for (; *word; word++) {
-            if (*word == '\'') {
-                fputs("'\\'", out);
-            }
-            fputc(*word, out);
-        }
-        fputc('\'', out);
-    } else {
-        fprintf(script->variables.stream, "w%u=$(printf '", ++script->variable_count);
-        write_format(script->variables.stream, word, strlen(word));
-        fputs(".'); ", script->variables.stream);
-        fprintf(out, " \"${w%u%%.}\"", script->variable_count);
-    }
-}
+/* ---- The command ---- */
 
 /* Takes "name=value". */
 static void add_flag(struct script *script, const char *setting) {
     const size_t length = strcspn(setting, "=");
     fprintf(script->command.stream, " --%.*s", (int)length, setting);
-    add_word(script, setting + length + 1);
+    script_add_word(script, setting + length + 1);
 }
-
-/* ---- The command ---- */
 
 struct replay {
     const struct sweep_plan *plan;
@@ -189,14 +113,14 @@ static void add_run(struct script *script, const struct replay *replay) {
     if (replay->outcome == OUTCOME_HANG) {
         fprintf(out, " timeout -v -k 5 %g", (double)replay->timeout / HV_SECOND);
     }
-    add_word(script, replay->tool);
+    script_add_word(script, replay->tool);
     fputs(" run", out);
     add_settings(script, replay->plan, false);
     const uint64_t sites[] = {replay->target.trigger, replay->target.site};
     for (size_t i = 0; i < HV_COUNT(sites); i++) {
         if (sites[i]) {
             fputs(" --fail", out);
-            add_word(script, site_rule(replay->plan, sites[i]).text);
+            script_add_word(script, site_rule(replay->plan, sites[i]).text);
         }
     }
 }
@@ -205,7 +129,7 @@ static void add_run(struct script *script, const struct replay *replay) {
 static void add_sweep(struct script *script, const struct replay *replay) {
     const struct sweep_plan *plan = replay->plan;
     FILE *out = script->command.stream;
-    add_word(script, replay->tool);
+    script_add_word(script, replay->tool);
     fputs(plan->once ? " sweep --once" : " sweep", out);
     add_settings(script, plan, true);
     if (plan->timeout) {
@@ -225,12 +149,10 @@ static void add_command(struct script *script, const struct replay *replay) {
     FILE *out = script->command.stream;
     const bool piped = !input->path[0] && input->size;
     fputs("cd", out);
-    add_word(script, replay->folder);
+    script_add_word(script, replay->folder);
     fputs(" &&", out);
     if (piped) {
-        fputs(" printf '", out);
-        write_format(out, input->bytes, input->size);
-        fputs("' |", out);
+        script_add_input(script, input->bytes, input->size);
     }
     if (plan->scenario || replay->outcome == OUTCOME_LEAK || replay->outcome == OUTCOME_WRONG) {
         add_sweep(script, replay);
@@ -239,11 +161,11 @@ static void add_command(struct script *script, const struct replay *replay) {
     }
     fputs(plan->scenario ? "" : " --", out);
     for (const char *const *word = plan->argv; *word; word++) {
-        add_word(script, *word);
+        script_add_word(script, *word);
     }
     if (!piped && !plan->scenario) {
         fputs(" <", out);
-        add_word(script, input->path[0] ? input->path : "/dev/null");
+        script_add_word(script, input->path[0] ? input->path : "/dev/null");
     }
 }
 
@@ -255,16 +177,13 @@ json_t *replay_command(const struct sweep_plan *plan, struct target target, enum
         hv_fail(error, "can't find the working directory or heapvise itself: %s", strerror(errno));
         return NULL;
     }
-    struct script script = {0};
-    if (draft_open(&script.variables) && draft_open(&script.command)) {
+    struct script script;
+    if (script_open(&script)) {
         add_command(&script, &replay);
     }
-    script.failed |= !draft_close(&script.variables);
-    script.failed |= !draft_close(&script.command);
-    json_t *command =
-        script.failed ? NULL : json_sprintf("(%s%s)", script.variables.text, script.command.text);
-    free(script.variables.text);
-    free(script.command.text);
+    char *line = script_close(&script);
+    json_t *command = line ? json_string(line) : NULL;
+    free(line);
     if (!command) {
         out_of_memory(error);
     }

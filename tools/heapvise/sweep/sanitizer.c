@@ -1,19 +1,17 @@
 #include "sweep/sanitizer.h"
 
-#include "sweep/input.h"
+#include "base/temporary.h"
 
 #include <ctype.h>
 #include <dirent.h>
-#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 bool sanitizer_begin(char folder[static PATH_MAX], struct hv_error *error) {
-    const char *place = strchr(temporary_folder(), '"') ? "/tmp" : temporary_folder();
-    snprintf(folder, PATH_MAX, "%s/heapvise-XXXXXX", place);
-    if (!mkdtemp(folder)) {
-        return hv_fail(error, "can't make a folder in %.300s: %s", place, strerror(errno));
+    const char *place = strchr(temporary_place(), '"') ? "/tmp" : temporary_place();
+    if (!temporary_folder_make(place, folder, PATH_MAX, error)) {
+        return false;
     }
     const char *given = getenv("ASAN_OPTIONS");
     char *options =

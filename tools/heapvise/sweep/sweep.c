@@ -1,14 +1,9 @@
 #include "sweep/sweep.h"
 
 #include "ci/pool.h"
-#include "report/fields.h"
-#include "sweep/accept.h"
 #include "sweep/cover.h"
-#include "sweep/document.h"
-#include "sweep/judge.h"
 #include "sweep/observe.h"
-#include "sweep/progress.h"
-#include "sweep/replay.h"
+#include "sweep/state.h"
 
 #include <stdlib.h>
 
@@ -20,34 +15,6 @@ enum {
     TIMEOUT_FACTOR = 10,
     REPEATS = 2 /* fault-free runs after the first, and again after the trials */
 };
-
-struct trial {
-    struct target target;
-    json_t *covers; /* for a site on an error path, the new calls that it stands for */
-    bool done;
-    struct evidence evidence;
-};
-
-struct sweep {
-    const struct sweep_plan *plan;
-    struct catalog catalog;
-    struct baseline baseline;
-    struct trial *trials;
-    size_t trial_count;
-    uint64_t timeout;
-    uint64_t build;        /* a digest of the build ids of the modules in fault-free stacks */
-    uint64_t sites_digest; /* of the sites that the shards divide */
-    uint64_t allocations;
-    size_t runs;
-    int interrupted;
-
-    /* The stage in hand. Its jobs are the trials from `first_trial` on, or fault-free runs. */
-    bool fault_free;
-    size_t first_trial, done, total;
-    struct progress progress;
-};
-
-/* ---- Stages ---- */
 
 static bool work(void *context, size_t job, FILE *out, struct hv_error *error) {
     const struct sweep *sweep = context;
@@ -214,8 +181,8 @@ static bool add_error_path_sites(struct sweep *sweep, struct hv_error *error) {
     return ok || out_of_memory(error);
 }
 
-static bool judge_trial(struct sweep *sweep, const struct trial *trial, struct verdict *verdict,
-                        struct hv_error *error) {
+bool judge_trial(struct sweep *sweep, const struct trial *trial, struct verdict *verdict,
+                 struct hv_error *error) {
     const struct site *site = catalog_find(&sweep->catalog, trial->target.site);
     return judge(&sweep->baseline, &sweep->catalog, site, &trial->evidence, verdict) ||
            out_of_memory(error);
@@ -247,151 +214,11 @@ static bool explore(struct sweep *sweep, struct hv_error *error) {
            confirm_baseline(sweep, error);
 }
 
-/* ---- The document ---- */
-
-static json_t *text(const char *bytes) {
-    return text_to_json(bytes, SIZE_MAX);
-}
-
-static json_t *id_or_null(uint64_t id) {
-    return id ? json_string(site_text(id).text) : json_null();
-}
-
-static json_t *count(uint64_t value) {
-    return json_integer(value > INT64_MAX ? INT64_MAX : (json_int_t)value);
-}
-
-static json_t *seconds(uint64_t nanoseconds) {
-    const uint64_t milliseconds = nanoseconds / HV_MILLISECOND;
-    return json_real((double)milliseconds / 1000);
-}
-
-/* Adds an empty object or array, and returns it. */
-static json_t *put_new(json_t *object, const char *key, json_t *container) {
-    return document_put(object, key, container) ? container : NULL;
-}
-
-static bool put_leak(struct sweep *sweep, json_t *item, const struct verdict *verdict) {
-    if (!verdict->leaker) {
-        return document_put(item, "leak", json_null());
-    }
-    json_t *leak = put_new(item, "leak", json_object());
-    return leak && document_put(leak, "blocks", count(verdict->leaked.blocks)) &&
-           document_put(leak, "bytes", count(verdict->leaked.bytes)) &&
-           document_put(leak, "site", id_or_null(verdict->leaker->id)) &&
-           document_put(leak, "stack", catalog_stack(&sweep->catalog, verdict->leaker));
-}
-
-/* A finding that the trigger has by itself is the trigger's doing. */
-static const json_t *find_origin(const json_t *items, const struct trial *trial,
-                                 const struct verdict *verdict) {
-    const struct phrase trigger = site_text(trial->target.trigger);
-    for (size_t i = 0; trial->target.trigger && i < json_array_size(items); i++) {
-        const json_t *item = json_array_get(items, i);
-        if (field_is(item, "site", trigger.text) &&
-            field_is(item, "outcome", outcome_name(verdict->outcome)) &&
-            (verdict->outcome == OUTCOME_WRONG || field_is(item, "cause", verdict->cause))) {
-            return item;
-        }
-    }
-    return NULL;
-}
-
-static bool add_item(struct sweep *sweep, json_t *items, const struct trial *trial,
-                     struct hv_error *error) {
-    const struct sweep_plan *plan = sweep->plan;
-    const struct site *site = catalog_find(&sweep->catalog, trial->target.site);
-    struct verdict verdict;
-    if (!judge_trial(sweep, trial, &verdict, error)) {
-        return false;
-    }
-    const json_t *origin = find_origin(items, trial, &verdict);
-    const char *call = hv_call_name(site->call);
-    json_t *item = json_object();
-    if (json_array_append_new(items, item) != 0 ||
-        !document_put(item, "site", id_or_null(site->id)) ||
-        !document_put(item, "after", id_or_null(trial->target.trigger)) ||
-        !document_put(item, "covers", trial->covers ? json_incref(trial->covers) : json_null()) ||
-        !document_put(item, "outcome", json_string(outcome_name(verdict.outcome))) ||
-        !document_put(item, "cause", text(origin ? field_text(origin, "cause") : verdict.cause)) ||
-        !document_put(item, "detail", text(verdict.detail)) ||
-        !document_put(item, "call", call ? json_string(call) : json_null()) ||
-        !document_put(item, "size", count(site->size)) ||
-        !document_put(item, "seconds", seconds(trial->evidence.ending.duration)) ||
-        !document_put(item, "stack", catalog_stack(&sweep->catalog, site)) ||
-        !put_leak(sweep, item, &verdict)) {
-        return out_of_memory(error);
-    }
-    json_t *entry = NULL;
-    if (outcomes_have(plan->fail_on | OUTCOMES_DEFECTS, verdict.outcome)) {
-        entry = accept_find(plan->accept, item);
-        entry = entry ? entry : json_object_get(origin, "accepted");
-    }
-    json_t *replay = replay_command(plan, trial->target, verdict.outcome, sweep->timeout, error);
-    return replay && ((document_put(item, "replay", replay) &&
-                       document_put(item, "accepted", entry ? json_incref(entry) : json_null())) ||
-                      out_of_memory(error));
-}
-
-static bool put_lists(const struct sweep *sweep, json_t *document) {
-    const struct sweep_plan *plan = sweep->plan;
-    json_t *command = put_new(document, "command", json_array());
-    json_t *fail_on = put_new(document, "fail_on", json_array());
-    json_t *shards = put_new(document, "shards", json_array());
-    json_t *warnings = put_new(document, "warnings", json_array());
-    bool ok = command && fail_on && json_array_append_new(shards, count(plan->shard.index)) == 0 &&
-              warnings && baseline_warn(&sweep->baseline, &sweep->catalog, warnings);
-    if (ok && plan->input->warning) {
-        ok = json_array_append_new(warnings, text(plan->input->warning)) == 0;
-    }
-    for (const char *const *word = plan->argv; ok && *word; word++) {
-        ok = json_array_append_new(command, text(*word)) == 0;
-    }
-    for (enum outcome outcome = 0; ok && outcome < OUTCOME_COUNT; outcome++) {
-        ok = !outcomes_have(plan->fail_on, outcome) ||
-             json_array_append_new(fail_on, json_string(outcome_name(outcome))) == 0;
-    }
-    return ok;
-}
-
-static bool fill_document(struct sweep *sweep, json_t *document, struct hv_error *error) {
-    const struct sweep_plan *plan = sweep->plan;
-    size_t untried = 0;
-    for (size_t i = 0; i < sweep->trial_count; i++) {
-        untried += !sweep->trials[i].done;
-    }
-    const bool ok = document_put(document, "format", count(SWEEP_FORMAT)) &&
-                    document_put(document, "release", json_string(HEAPVISE_VERSION)) &&
-                    put_lists(sweep, document) &&
-                    document_put(document, "shard_count", count(plan->shard.count)) &&
-                    document_put(document, "scenario", json_boolean(plan->scenario)) &&
-                    document_put(document, "settings", replay_settings(plan)) &&
-                    document_put(document, "once", json_boolean(plan->once)) &&
-                    document_put(document, "accept", json_incref(plan->accept)) &&
-                    document_put(document, "build", id_or_null(sweep->build)) &&
-                    document_put(document, "census", id_or_null(sweep->sites_digest)) &&
-                    document_put(document, "timeout", seconds(sweep->timeout)) &&
-                    document_put(document, "allocations", count(sweep->allocations)) &&
-                    document_put(document, "runs", count(sweep->runs)) &&
-                    document_put(document, "interrupted", json_boolean(sweep->interrupted)) &&
-                    document_put(document, "untried", count(untried));
-    json_t *items = ok ? put_new(document, "sites", json_array()) : NULL;
-    if (!items) {
-        return out_of_memory(error);
-    }
-    for (size_t i = 0; i < sweep->trial_count; i++) {
-        if (sweep->trials[i].done && !add_item(sweep, items, &sweep->trials[i], error)) {
-            return false;
-        }
-    }
-    return true;
-}
-
 json_t *sweep_run(const struct sweep_plan *plan, int *interrupted, struct hv_error *error) {
     struct sweep sweep = {.plan = plan};
     json_t *document = json_object();
     const bool ok = (document || out_of_memory(error)) && explore(&sweep, error) &&
-                    fill_document(&sweep, document, error);
+                    record_sweep(&sweep, document, error);
     progress_erase(&sweep.progress);
     *interrupted = sweep.interrupted;
     for (size_t i = 0; i < sweep.trial_count; i++) {

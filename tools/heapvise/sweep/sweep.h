@@ -1,12 +1,13 @@
 /* A sweep (docs/sweeps.md): find a program's allocation sites, then fail each in a run of its own.
  *
- *   sweep.c                     the order of the runs, and the document that records them
+ *   sweep.c, record.c           the order of the runs; the document that records them
  *   input.c, accept.c           standard input; the file of accepted sites
  *   observe.c, sanitizer.c      one run, in a worker
  *   evidence.c, catalog.c       what a worker hands back; the sites seen so far
  *   cover.c                     which of the sites on error paths are tried
  *   baseline.c, judge.c         what is normal for the program; how a trial differs from that
- *   replay.c, progress.c        rules and shell commands; the progress line
+ *   replay.c, script.c          the rules and the command that repeat a trial; shell quoting
+ *   progress.c                  the progress line
  *   document.c, write.c         reading and merging documents; text, HTML and JUnit
  *
  * A *trial* is a run with one site failing. A site that only an error path reaches is tried

@@ -1,7 +1,8 @@
 /* A sweep's document as text, HTML and JUnit. */
+#include "base/draft.h"
+#include "base/fields.h"
 #include "base/text.h"
 #include "ci/junit.h"
-#include "report/fields.h"
 #include "report/html/page.h"
 #include "report/stack.h"
 #include "sweep/document.h"
@@ -16,15 +17,9 @@ enum {
 
 /* ---- Text ---- */
 
-static void write_line(FILE *out, const char *label, const char *text) {
-    fputs(label, out);
-    print_escaped(out, text);
-    fputc('\n', out);
-}
-
 static void write_site(const json_t *site, FILE *out) {
     if (*field_text(site, "detail")) {
-        write_line(out, "  ", field_text(site, "detail"));
+        print_line(out, "  ", field_text(site, "detail"));
     }
     fputs("  failing site ", out);
     print_escaped(out, field_text(site, "site"));
@@ -33,7 +28,7 @@ static void write_site(const json_t *site, FILE *out) {
         print_escaped(out, field_text(site, "call"));
         fprintf(out, " of %s", size_text(field_count(site, "size")).text);
     }
-    write_line(out, *field_text(site, "after") ? ", on the error path of site " : "",
+    print_line(out, *field_text(site, "after") ? ", on the error path of site " : "",
                field_text(site, "after"));
     stack_write(json_object_get(site, "stack"), FRAMES_SHOWN, out);
     const json_t *leaked = json_object_get(json_object_get(site, "leak"), "stack");
@@ -41,7 +36,7 @@ static void write_site(const json_t *site, FILE *out) {
         fputs("  leaks what was allocated\n", out);
         stack_write(leaked, FRAMES_SHOWN, out);
     }
-    write_line(out, "  replay: ", field_text(site, "replay"));
+    print_line(out, "  replay: ", field_text(site, "replay"));
 }
 
 static int compare_causes(const json_t *a, const json_t *b) {
@@ -83,9 +78,9 @@ static void write_other(const json_t *shown, const json_t *other, FILE *out) {
 static void write_group(const json_t *document, const json_t *const *sites, size_t count,
                         FILE *out) {
     const bool fails = document_site_fails(document, sites[0]);
-    const bool colour = wants_colour(out);
-    fprintf(out, "%s%s%s: ", colour ? (fails ? "\033[1;31m" : "\033[1;33m") : "",
-            outcome_name(document_outcome(sites[0])), colour ? "\033[0m" : "");
+    print_coloured(out, fails ? COLOUR_RED : COLOUR_YELLOW,
+                   outcome_name(document_outcome(sites[0])));
+    fputs(": ", out);
     print_escaped(out, field_text(sites[0], "cause"));
     fprintf(out, " [%zu site%s%s]\n", count, plural(count), fails ? "" : ", not in --fail-on");
     write_site(sites[0], out);
@@ -142,7 +137,7 @@ static void write_warnings(const json_t *document, FILE *out) {
     const json_t *warnings = json_object_get(document, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         const char *warning = json_string_value(json_array_get(warnings, i));
-        write_line(out, "warning: ", warning ? warning : "");
+        print_line(out, "warning: ", warning ? warning : "");
     }
     /* In part of a sweep, an entry may be meant for another part. */
     struct hv_error ignored;
@@ -151,7 +146,7 @@ static void write_warnings(const json_t *document, FILE *out) {
     for (size_t i = 0; i < json_array_size(entries); i++) {
         const char *entry = json_string_value(json_array_get(entries, i));
         if (entry && !is_used(json_object_get(document, "sites"), entry)) {
-            write_line(out, "warning: a stale accepted entry matches no finding: ", entry);
+            print_line(out, "warning: a stale accepted entry matches no finding: ", entry);
         }
     }
 }
@@ -245,16 +240,12 @@ static bool describe_case(const json_t *document, const json_t *site, struct jun
     if (!fails && document_outcome(site) == OUTCOME_HANDLED) {
         return true;
     }
-    size_t size;
-    FILE *details = open_memstream(&texts->details, &size);
-    if (!details) {
+    struct draft details;
+    if (!draft_open(&details)) {
         return false;
     }
-    write_site(site, details);
-    const bool whole = !ferror(details);
-    if (fclose(details) != 0 || !whole) {
-        return false;
-    }
+    write_site(site, details.stream);
+    texts->details = draft_close(&details);
     texts->message = text_printf("%s%s: %s", *field_text(site, "accepted") ? "accepted " : "",
                                  field_text(site, "outcome"), field_text(site, "cause"));
     test->verdict = fails ? JUNIT_FAILED : JUNIT_SKIPPED;

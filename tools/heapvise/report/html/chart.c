@@ -1,6 +1,6 @@
 /* A process's timeline as SVG: the plot, the events on it, and a lane for each kind below. */
 #include "base/error.h"
-#include "report/fields.h"
+#include "base/fields.h"
 #include "report/html/page.h"
 #include "report/html/plot.h"
 #include "report/sentences.h"

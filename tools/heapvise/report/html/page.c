@@ -1,7 +1,7 @@
 /* JSON document -> one HTML file, with no script and nothing to fetch. */
 #include "report/html/page.h"
 
-#include "report/fields.h"
+#include "base/fields.h"
 #include "report/holders.h"
 #include "report/report.h"
 #include "report/sentences.h"

@@ -1,7 +1,7 @@
 #include "report/html/plot.h"
 
 #include "base/error.h"
-#include "report/fields.h"
+#include "base/fields.h"
 
 enum {
     BYTE_TICKS = 7,

@@ -1,6 +1,6 @@
 /* Reading fields of a document that may come from any file. */
-#ifndef HEAPVISE_REPORT_FIELDS_H
-#define HEAPVISE_REPORT_FIELDS_H
+#ifndef HEAPVISE_BASE_FIELDS_H
+#define HEAPVISE_BASE_FIELDS_H
 
 #include "base/text.h"
 
@@ -48,6 +48,13 @@ static inline const char *field_text(const json_t *object, const char *key) {
 
 static inline bool field_is(const json_t *object, const char *key, const char *text) {
     return strcmp(field_text(object, key), text) == 0;
+}
+
+/* Two that are absent are the same. */
+static inline bool same_field(const json_t *a, const json_t *b, const char *key) {
+    const json_t *left = json_object_get(a, key);
+    const json_t *right = json_object_get(b, key);
+    return left == right || json_equal(left, right);
 }
 
 #endif

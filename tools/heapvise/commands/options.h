@@ -1,0 +1,22 @@
+/* Options that several commands take. Each `text` or `path` is NULL if the option is absent. */
+#ifndef HEAPVISE_COMMANDS_OPTIONS_H
+#define HEAPVISE_COMMANDS_OPTIONS_H
+
+#include "base/output.h"
+#include "ci/shard.h"
+
+/* The default is the number of cores that the tool may use. */
+bool parse_jobs(const char *text, unsigned *workers, struct hv_error *error);
+
+/* The default is 1/1. */
+bool parse_shard(const char *text, struct shard *shard, struct hv_error *error);
+
+/* Leaves `*timeout` as it is by default. */
+bool parse_timeout(const char *text, uint64_t *timeout, struct hv_error *error);
+
+/* Opens the file that the option `--name` gives. `other`, if not NULL, is an output of the same
+ * command, which must be another file. Call output_abandon() even after a failure. */
+bool open_option_file(struct output *output, const char *name, const char *path,
+                      const struct output *other, struct hv_error *error);
+
+#endif
