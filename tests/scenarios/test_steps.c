@@ -5,7 +5,7 @@ TestSuite(steps, .timeout = 120);
 
 Test(steps, the_manuals_first_example_passes_and_needs_its_guard) {
     const char *manual = read_file(source_path("docs/scenarios.md"));
-    char *example = text("%s", strstr(manual, "```\n") + 4);
+    char *example = text("%s", strchr(strstr(manual, "# guard.scenario"), '\n') + 1);
     *strstr(example, "```") = '\0';
     assert_passes(example);
     const char *option = strstr(example, "--dir");
