@@ -25,8 +25,8 @@ static void assert_measured_live(enum launcher launcher, const char *mode) {
         launcher, WORDS(mode), WORDS("fill:48", gated("fork", "end"), "dirty:32", "reap"));
     heard(forker, "child");
     poll_until(integer_at(report_now(), "forks.0.cow") >= 32 * MIB);
-    proceed("end");
     set_run("fork=run");
+    proceed("end");
     assert_status(process_wait(forker), 0);
     json_t *report = report_now();
     assert_within(5, integer_at(report, "forks.0.cow_peak"), 32 * MIB);
