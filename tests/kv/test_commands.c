@@ -98,6 +98,7 @@ Test(commands, wrong_options_are_named) {
         {"--maxmemory-policy=lfu", NULL, "allkeys-lru"},
         {"--dict-guard", NULL, "needs a value"},
         {"--colour", "red", "unknown option '--colour'"},
+        {"--col\nour\033[2J", NULL, "unknown option '--col?our?[2J'"},
         {"--dir", "/dev/null/none", "cannot use the folder"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {

@@ -134,7 +134,8 @@ static const struct option {
      format_port, false},
     {"dir", "FOLDER", "Keep the snapshot here (default: the current folder).", "a path", parse_dir,
      format_dir, false},
-    {"maxmemory", "SIZE", "The memory budget (default 0: the shim's, or none).",
+    {"maxmemory", "SIZE",
+     "The budget; 1m is 1000k, 1mb is 1024kb (default 0: the shim's, or none).",
      "a whole number of bytes, or of k, kb, m, mb, g or gb", parse_maxmemory, format_maxmemory,
      true},
     {"maxmemory-policy", "noeviction|allkeys-lru|allkeys-random",
@@ -205,8 +206,9 @@ static void print_help(void) {
         (void)printf("  --%s %s\n      %s\n", options[i].name, options[i].placeholder,
                      options[i].help);
     }
-    (void)puts("  --help\n      Show this text.\n  --version\n      Name the release.\n\nExample:\n"
-               "  heapvise-kv --unixsocket kv.sock --maxmemory 64mb --dict-guard 90");
+    (void)puts(
+        "  -h, --help\n      Show this text.\n  --version\n      Name the release.\n\nExample:\n"
+        "  heapvise-kv --unixsocket kv.sock --maxmemory 64mb --dict-guard 90");
 }
 
 /* Applies "--name value" or "--name=value" at argv[*index], leaving *index on the last word used.

@@ -5,7 +5,8 @@
 
 #include <stdbool.h>
 
-/* Writes one line to stderr, without allocating. "%m" stands for errno's text. */
+/* Writes one line to stderr, without allocating. "%m" stands for errno's text. Control characters
+ * become '?', so that a quoted path or option can't break the line or drive the terminal. */
 __attribute__((format(printf, 1, 2))) void log_line(const char *format, ...);
 
 /* Logs a line, and is false. */
