@@ -78,12 +78,13 @@ typedef struct hvdict_type {
     void *context;
 } hvdict_type;
 
-/* Give all three functions, or none for malloc, calloc and free. Blocks must be 8-byte aligned and
- * lie below address 2^48, as Linux's do; one that lies higher counts as a failed allocation. */
+/* Give all three functions, or none for malloc, calloc and free. Blocks must be 8-byte aligned. An
+ * entry must lie below address 2^48, as Linux's blocks do, or it counts as a failed allocation.
+ * `release` gets the size that was requested, and never a null block. */
 typedef struct hvdict_allocator {
-    void *(*allocate)(void *context, size_t bytes);            /* the dict itself, and each entry */
-    void *(*allocate_zeroed)(void *context, size_t bytes);     /* tables, and nothing else */
-    void (*release)(void *context, void *block, size_t bytes); /* never NULL; bytes as requested */
+    void *(*allocate)(void *context, size_t bytes);        /* the dict itself, and each entry */
+    void *(*allocate_zeroed)(void *context, size_t bytes); /* tables, and nothing else */
+    void (*release)(void *context, void *block, size_t bytes);
     void *context;
 } hvdict_allocator;
 
@@ -180,8 +181,8 @@ size_t hvdict_find_many(hvdict *dict, const hvdict_key *keys, size_t count, hvdi
  * own. May start a shrink, which allocates the smaller table, but cannot fail. */
 bool hvdict_delete(hvdict *dict, const void *key, size_t length);
 
-/* Takes the entry out without destroying it; NULL when absent. The caller owns it, may read it,
- * and must pass it to hvdict_free_unlinked (which ignores NULL) before destroying the dict. */
+/* As hvdict_delete, but returns the entry intact; NULL when absent. The caller owns it, may read
+ * it, and must pass it to hvdict_free_unlinked (which ignores NULL) before destroying the dict. */
 hvdict_entry *hvdict_unlink(hvdict *dict, const void *key, size_t length);
 void hvdict_free_unlinked(hvdict *dict, hvdict_entry *entry);
 
@@ -189,7 +190,7 @@ void hvdict_free_unlinked(hvdict *dict, hvdict_entry *entry);
 hvdict_key hvdict_entry_key(const hvdict_entry *entry);
 hvdict_value hvdict_entry_value(const hvdict_entry *entry);
 
-/* Stores the value, then destroys the old one. Allowed under any iterator.
+/* Stores the value, then destroys the old one, even if it is the same. Allowed under any iterator.
  * Returns OK, or NO_MEMORY (only from copy_value) with the old value in place. */
 hvdict_status hvdict_set_value(hvdict *dict, hvdict_entry *entry, hvdict_value value);
 
@@ -213,19 +214,22 @@ hvdict_status hvdict_maintain(hvdict *dict, uint64_t microseconds);
 
 /* Migrate up to `buckets` chains, giving up after ten times as many empty buckets; or batches of
  * 100 until the time is spent. Both return whether another call would make progress: false when
- * migration is finished, and also when it is paused. So an eviction loop can try
- * `if (hvdict_rehash(dict, 100)) continue;` first, to free an old table instead of keys. */
+ * migration is finished, and also when it is paused, by the owner or for a child. So an eviction
+ * loop can try `if (hvdict_rehash(dict, 100)) continue;` first, to free an old table instead of
+ * keys. */
 bool hvdict_rehash(hvdict *dict, size_t buckets);
 bool hvdict_rehash_for(hvdict *dict, uint64_t microseconds);
 
-/* Stop and restart migration; the calls nest. A forked child that pauses first can use
- * hvdict_find, even in code it shares with the parent, and dirty no table or entry. */
+/* Stop and restart migration; the calls nest. A resize may still start, and its old table stays
+ * until the pause ends. A forked child that pauses first can use hvdict_find, even in code it
+ * shares with the parent, and dirty no table or entry. */
 void hvdict_pause_rehash(hvdict *dict);
 void hvdict_resume_rehash(hvdict *dict);
 
 bool hvdict_is_rehashing(const hvdict *dict);
 
-/* Bytes of the table that the next insert would ask for; 0 when no growth is due. */
+/* Bytes of the table that the next insert wants, if the guard and any child allow it. 0 when no
+ * growth is due, which includes an empty dict and a resize under way. */
 size_t hvdict_pending_growth_bytes(const hvdict *dict);
 
 /* ---- Visiting ---- */
@@ -246,8 +250,8 @@ typedef struct hvdict_iterator {
  * are present throughout; it may or may not return those added meanwhile. */
 void hvdict_iterate_safe(hvdict *dict, hvdict_iterator *iterator);
 
-/* A fast iterator writes nothing to the dict, so it suits a forked child. If the dict changes (and
- * hvdict_find may migrate), it ends early and its release reports that. */
+/* A fast iterator writes nothing to the dict, so it suits a forked child. If entries are added,
+ * deleted or migrated (as hvdict_find may do), it ends early and its release reports that. */
 void hvdict_iterate_fast(const hvdict *dict, hvdict_iterator *iterator);
 
 /* NULL at the end. */

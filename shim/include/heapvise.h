@@ -28,8 +28,8 @@ enum heapvise_status {
 /* What happened in a block of code, for heapvise_criterion.h. Callers allocate it, so its layout
  * is fixed. */
 struct heapvise_scope_result {
-    uint64_t faults;
-    uint64_t own_rules_fired;         /* once it has ended */
+    uint64_t faults;                  /* calls that were failed */
+    uint64_t own_rules_fired;         /* times its own rules fired, once it has ended */
     uint64_t live_blocks, live_bytes; /* allocated in the block, and not freed */
     uint64_t peak;                    /* of live_bytes */
     char fault[2048];                 /* the first failed call and its stack, or "" */
@@ -49,7 +49,7 @@ struct heapvise_api {
     const char *(*error)(void);
     /* A scope applies settings to the calling thread until it ends. Calls from the library that the
      * `framework` glob names are exempt. `caller` is the return address of the function that holds
-     * the block: frames from there outwards don't count. `result` may be NULL. */
+     * the block: frames from there outwards don't count. Only `caller` and `result` may be NULL. */
     enum heapvise_status (*scope_begin)(const char *settings, const char *framework,
                                         const void *caller);
     void (*scope_end)(struct heapvise_scope_result *result);
@@ -57,7 +57,8 @@ struct heapvise_api {
     const struct heapvise_scope_result *(*scope_peek)(unsigned depth);
 };
 
-/* The shim's entry points, or NULL. The first call uses dlsym(), and so resets dlerror(). */
+/* The shim's entry points, or NULL. Every function below starts here. The first call from each
+ * source file uses dlsym(), and so resets dlerror(). */
 static inline const struct heapvise_api *heapvise_find_api(void) {
     static const struct heapvise_api *api;
     static bool searched;
@@ -80,7 +81,7 @@ static inline bool heapvise_present(void) {
     return heapvise_find_api() != NULL;
 }
 
-/* The usable sizes of all live blocks, plus pressure. Takes no lock and makes no system call. */
+/* The usable sizes of all live blocks, plus pressure. Cheap enough to ask on every operation. */
 static inline uint64_t heapvise_used(void) {
     const struct heapvise_api *api = heapvise_find_api();
     return api ? api->used() : 0;
@@ -106,22 +107,23 @@ static inline uint64_t heapvise_cow(void) {
     return api ? api->cow() : 0;
 }
 
-/* How many calls the shim has failed in this process. */
+/* How many calls the shim has failed in this process. A forked child starts from 0. */
 static inline uint64_t heapvise_fault_count(void) {
     const struct heapvise_api *api = heapvise_find_api();
     return api ? api->fault_count() : 0;
 }
 
-/* Applies name=value words, such as "maxmemory=64mb pressure=88%", to this process and to the
- * children it forks from now on. All of them take effect before it returns, or none does.
- * Inside a block of heapvise_criterion.h they apply to that block alone. `settings` is not kept. */
+/* Applies name=value words, such as "maxmemory=64mb pressure=88%", to this process, and to the
+ * children it forks from now on until they call exec. All of them take effect before it returns, or
+ * none does. Inside a block of heapvise_criterion.h they apply to that block alone. `settings` is
+ * not kept. */
 static inline enum heapvise_status heapvise_set(const char *settings) {
     const struct heapvise_api *api = heapvise_find_api();
     return api ? api->set(settings) : HEAPVISE_ABSENT;
 }
 
 /* Why this thread's last heapvise_set() failed. The text belongs to the shim, and lasts until the
- * thread's next call to it. */
+ * thread ends, calls heapvise_set() again or enters a block of heapvise_criterion.h. */
 static inline const char *heapvise_error(void) {
     const struct heapvise_api *api = heapvise_find_api();
     return api ? api->error()

@@ -66,7 +66,7 @@
  * chooses all), then the second, and so on, until a run has none to fail. Then it starts over,
  * failing each allocation and all after it. A failed assertion, a crash or an escaping exception
  * names the allocation and its stack. A block with nothing to fail is an error, since it would
- * prove nothing. */
+ * prove nothing. continue ends one run; break, return and goto end them all. */
 #define HEAPVISE_EACH_FAILURE(selectors) HEAPVISE_EACH_AS_(HEAPVISE_UNIQUE_(__COUNTER__), selectors)
 
 /* Whether a call has failed in the current block, or in one around it. Under
@@ -77,7 +77,7 @@ static inline bool heapvise_faulted(void);
 
 #define HEAPVISE_UNIQUE_(number) HEAPVISE_JOIN_(heapvise_block_, number)
 #define HEAPVISE_JOIN_(a, b) a##b
-#define HEAPVISE_HERE_ heapvise_place_(__FILE__, __LINE__, __builtin_return_address(0))
+#define HEAPVISE_HERE_ heapvise_here_(__FILE__, __LINE__, __builtin_return_address(0))
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `name` is being declared */
 #define HEAPVISE_BLOCK_(settings, check, bound) \
@@ -102,8 +102,8 @@ struct heapvise_place_ {
     const void *caller;
 };
 
-static inline struct heapvise_place_ heapvise_place_(const char *file, unsigned line,
-                                                     const void *caller) {
+static inline struct heapvise_place_ heapvise_here_(const char *file, unsigned line,
+                                                    const void *caller) {
     const struct heapvise_place_ place = {file, line, caller};
     return place;
 }
