@@ -2,8 +2,6 @@
 
 DICT_SOURCES := $(wildcard dict/*.c)
 DICT_OBJECTS := $(call objects,$(DICT_SOURCES))
-# What a program must link besides $(LIBDICT): nothing but libc.
-DICT_LIBS :=
 
 $(DICT_OBJECTS): PART_CFLAGS := -fPIC -fno-semantic-interposition
 

@@ -15,8 +15,8 @@
 
 SUITES := $(sort $(patsubst tests/%/,%,$(dir $(wildcard tests/*/test_*.c))))
 SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
-TEST_ARCHIVES := $(if $(wildcard dict/build.mk),$(LIBDICT)) $(if $(wildcard shim/build.mk),$(LIBCONTROL))
-TEST_LIBS = $(TEST_ARCHIVES) $(DICT_LIBS) -lcriterion -ljansson -lhiredis -lm -pthread
+TEST_ARCHIVES := $(LIBDICT) $(LIBCONTROL)
+TEST_LIBS = $(TEST_ARCHIVES) -lcriterion -ljansson -lhiredis -lm -pthread
 
 LINK_SHIM = -L$(dir $(LIBSHIM)) -Wl,-rpath,'$$ORIGIN/../lib' \
 	-Wl,--push-state,--no-as-needed -lheapvise -Wl,--pop-state

@@ -16,7 +16,7 @@
 #include <stdalign.h>
 
 enum {
-    HV_LAYOUT = 1, /* raise with any change to this file */
+    HV_LAYOUT = 1, /* raise with any change to the layout */
     HV_CACHE_LINE = 64,
     HV_STACK_MAX = 32,
     HV_NAME_MAX = 1024,
@@ -68,7 +68,7 @@ struct hv_probes {
 
 /* Processes */
 
-/* One thread's share of its process's heap. shim/account.c explains the protocol. */
+/* One thread's share of its process's heap. runtime/account.c explains the protocol. */
 struct hv_lane {
     alignas(HV_CACHE_LINE) _Atomic int64_t net; /* bytes allocated less bytes freed; may be < 0 */
     _Atomic int64_t high;    /* the highest `net` not yet reflected in the process's peak */

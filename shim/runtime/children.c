@@ -6,8 +6,6 @@
 #include "control/usage.h"
 #include "scope.h"
 
-#include <unistd.h>
-
 /* Forks so far, and how many there had been when a search last found no child left. */
 static _Atomic uint32_t forks_made, forks_when_childless;
 
@@ -121,19 +119,6 @@ void hv_own_children_started(struct hv_child child, pid_t pid) {
         (void)atomic_compare_exchange_strong(&fork->life.pid, &(pid_t){0}, pid);
     }
     hv_block->generation++; /* a fixed share of copy-on-write applies at once */
-}
-
-struct hv_ancestor hv_ancestor_self(void) {
-    return (struct hv_ancestor){hv_process, hv_process->serial, hv_process->life.pid};
-}
-
-bool hv_ancestor_alive(struct hv_ancestor ancestor) {
-    return hv_life_alive(&ancestor.record->life) && ancestor.record->serial == ancestor.serial;
-}
-
-bool hv_parent_alive(struct hv_ancestor parent) {
-    const pid_t present = getppid(); /* 0 for a parent in another pid namespace */
-    return (present == parent.pid || present == 0) && hv_ancestor_alive(parent);
 }
 
 void hv_sample_self_when_due(struct hv_fork *record, uint64_t *due) {

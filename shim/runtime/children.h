@@ -26,19 +26,6 @@ void hv_own_children_started(struct hv_child child, pid_t pid);
 /* The child's record, or NULL if it has none any more. */
 struct hv_fork *hv_child_record(struct hv_child child);
 
-/* A process, as its descendants remember it. */
-struct hv_ancestor {
-    struct hv_process *record;
-    uint32_t serial;
-    pid_t pid;
-};
-
-struct hv_ancestor hv_ancestor_self(void);
-bool hv_ancestor_alive(struct hv_ancestor ancestor);
-
-/* For the parent itself. Right even if it had no record in the block. */
-bool hv_parent_alive(struct hv_ancestor parent);
-
 /* For a child that has nothing else to do: takes a reading if one is `due`, and moves that on. */
 void hv_sample_self_when_due(struct hv_fork *record, uint64_t *due);
 

@@ -17,7 +17,7 @@
 
 struct hv_config hv_config;
 
-void hv_live_rule_init(struct hv_live_rule *live, const struct hv_armed_rule *armed) {
+static void init_live_rule(struct hv_live_rule *live, const struct hv_armed_rule *armed) {
     *live = (struct hv_live_rule){.armed = *armed};
     const struct hv_rule *rule = &armed->rule;
     for (size_t i = 0; i < rule->glob_count && i < HV_RULE_GLOBS_MAX; i++) {
@@ -28,7 +28,7 @@ void hv_live_rule_init(struct hv_live_rule *live, const struct hv_armed_rule *ar
 
 void hv_rules_append(struct hv_rule_list *list, const struct hv_armed_rule *armed) {
     if (list->count < HV_LIVE_RULES_MAX) {
-        hv_live_rule_init(&list->rules[list->count++], armed);
+        init_live_rule(&list->rules[list->count++], armed);
     }
 }
 
@@ -46,7 +46,7 @@ static void step_version(void) {
 }
 
 static void set_table_rule(const struct hv_armed_rule *armed) {
-    hv_live_rule_init(&hv_config.table, armed);
+    init_live_rule(&hv_config.table, armed);
     hv_tables_forget_small();
 }
 
@@ -91,9 +91,8 @@ static void adopt_run_settings(void) {
         set_table_rule(&store->table);
     }
     if (!adopted) {
-        hv_live_rule_init(
-            &hv_config.census,
-            &(struct hv_armed_rule){.rule = hv_block->probes.census, .set_at = hv_now()});
+        init_live_rule(&hv_config.census, &(struct hv_armed_rule){.rule = hv_block->probes.census,
+                                                                  .set_at = hv_now()});
     }
     step_version();
     const uint64_t generation = hv_block->generation;

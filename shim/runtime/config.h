@@ -48,7 +48,6 @@ void hv_config_announce(void);
 void hv_rules_restart(struct hv_rule_list *list);
 
 void hv_rules_append(struct hv_rule_list *list, const struct hv_armed_rule *armed);
-void hv_live_rule_init(struct hv_live_rule *live, const struct hv_armed_rule *armed);
 
 #pragma GCC visibility pop
 

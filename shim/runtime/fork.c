@@ -2,6 +2,7 @@
  * that libc makes for daemon() and forkpty(). vfork, posix_spawn and system meet neither. */
 #include "fork.h"
 
+#include "ancestor.h"
 #include "children.h"
 #include "config.h"
 #include "control/children.h"

@@ -2,6 +2,7 @@
  * no SIGCHLD, and wait() does not see it without __WALL. */
 #include "idle.h"
 
+#include "ancestor.h"
 #include "children.h"
 #include "control/children.h"
 #include "control/units.h"

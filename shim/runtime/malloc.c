@@ -1,16 +1,21 @@
 /* libheapvise.so. This file wraps the C allocator; start here.
  *
  *   The wrappers     malloc.c, new.c (C++), mallocx.c (jemalloc), fork.c; api.c serves heapvise.h
- *   A call's path    request.c   the common path and the full path
- *                    decide.c    the one function that fails a call; select.c matches selectors
+ *   A call's path    request.c   the common path and the full path; call.h, what the latter learns
+ *                    decide.c    the one function that fails a call
+ *                    select.c    matching a rule's selectors; glob.c
  *                    account.c   used, peak and the limit
  *                    next.c      the real allocator
  *   Settings         config.c    the process's; scope.c, one thread's for one block of code
- *   Evidence         record.c    faults and sites; timeline.c; ledger.c, who holds each block
- *                    tables.c    recognising hash tables and their resizes
- *   Processes        start.c, process.c, children.c; idle.c is child=on
+ *   Evidence         record.c    faults and sites; describe.c puts one into words for a test
+ *                    ledger.c    who holds each block; profile.c sums that by site
+ *                    timeline.c  memory over time
+ *                    tables.c    recognising hash tables, which tracked.c lists; resizes.c reports
+ *   Processes        start.c     starting, and entering the shim; state.c, what all parts share
+ *                    process.c   this process; children.c and ancestor.c, its relatives
+ *                    idle.c      child=on
  *   stack/           walking stacks with libunwind, and matching them against globs; wraps chroot
- *   control/         the settings grammar and the control block, shared with the tool
+ *   ../control/      the settings grammar and the control block, shared with the tool
  *
  * Inside a wrapper the shim uses no heap, keeps no descriptor, and reaches no cancellation point.
  */

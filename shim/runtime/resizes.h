@@ -5,10 +5,10 @@
 
 #include "tracked.h"
 
-/* Reports that `new` replaces `old`, or corrects an earlier report about `new`. */
-void hv_resize_report(struct hv_tracked *old, struct hv_tracked *new, bool old_released);
+/* Reports that `newer` replaces `old`, or corrects an earlier report about `newer`. */
+void hv_resize_report(struct hv_tracked *old, struct hv_tracked *newer, bool old_released);
 
-/* Takes back the report about `new`, if there is one. */
-void hv_resize_withdraw(struct hv_tracked *new);
+/* Takes back the report about `newer`, if there is one. */
+void hv_resize_withdraw(struct hv_tracked *newer);
 
 #endif

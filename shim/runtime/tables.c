@@ -51,10 +51,10 @@ static bool related(const struct hv_tracked *a, const struct hv_tracked *b) {
     return overridden() || likeness(a, b) > 0;
 }
 
-static bool could_grow_into(const struct hv_tracked *old, const struct hv_tracked *new) {
+static bool could_grow_into(const struct hv_tracked *old, const struct hv_tracked *newer) {
     const uint64_t most = old->proven ? USUAL_FACTOR_MAX : STRANGER_FACTOR_MAX;
-    return old->bytes && old->bytes < new->bytes &&
-           (related(old, new) || new->bytes / old->bytes <= most);
+    return old->bytes && old->bytes < newer->bytes &&
+           (related(old, newer) || newer->bytes / old->bytes <= most);
 }
 
 static bool is_being_replaced(const struct hv_tracked *block) {
@@ -68,7 +68,7 @@ static bool is_being_replaced(const struct hv_tracked *block) {
 
 /* Prefers a block that is in no resize yet, which keeps tables that double together apart; then the
  * nearest in size; then the nearest in origin. */
-static struct hv_tracked *best_smaller(const struct hv_tracked *new) {
+static struct hv_tracked *best_smaller(const struct hv_tracked *newer) {
     bool busy[HV_TRACKED_MAX] = {0};
     for (uint32_t i = 0; i < hv_tracked_count; i++) {
         const struct hv_tracked *block = &hv_tracked[i];
@@ -80,11 +80,11 @@ static struct hv_tracked *best_smaller(const struct hv_tracked *new) {
     uint64_t best_rank = 0;
     for (uint32_t i = 0; i < hv_tracked_count; i++) {
         struct hv_tracked *old = &hv_tracked[i];
-        if (!could_grow_into(old, new)) {
+        if (!could_grow_into(old, newer)) {
             continue;
         }
         const uint64_t rank =
-            (uint64_t)!busy[i] << 63 | old->bytes << 8 | likeness(old, new) << 1 | old->proven;
+            (uint64_t)!busy[i] << 63 | old->bytes << 8 | likeness(old, newer) << 1 | old->proven;
         if (rank > best_rank) {
             best = old;
             best_rank = rank;
@@ -94,8 +94,8 @@ static struct hv_tracked *best_smaller(const struct hv_tracked *new) {
 }
 
 /* A table shrinks after most of its entries were freed, and they outweigh the table itself.
- * Returns whether `new` might be the smaller replacement of such a table. */
-static bool find_emptied_tables(const struct hv_tracked *new, uint64_t heap) {
+ * Returns whether `newer` might be the smaller replacement of such a table. */
+static bool find_emptied_tables(const struct hv_tracked *newer, uint64_t heap) {
     const uint64_t high = hv_account_take_high();
     bool found = false;
     for (uint32_t i = 0; i < hv_tracked_count; i++) {
@@ -104,26 +104,26 @@ static bool find_emptied_tables(const struct hv_tracked *new, uint64_t heap) {
         if (old->heap_high < heap + old->bytes) {
             old->emptied_since = 0;
         } else if (!old->emptied_since) {
-            old->emptied_since = new->born;
+            old->emptied_since = newer->born;
         }
-        found |= old->emptied_since && old->bytes > new->bytes &&
-                 old->bytes >= HV_TABLE_MIN &&likeness(old, new) > 0;
+        found |= old->emptied_since && old->bytes > newer->bytes && old->bytes >= HV_TABLE_MIN &&
+                 likeness(old, newer) > 0;
     }
     return found;
 }
 
 /* Describes a call's block and makes the guess. Returns whether it looks like a growth. */
-static bool appraise(const struct hv_call_facts *call, uint64_t heap, struct hv_tracked *new) {
-    *new = (struct hv_tracked){.bytes = call->request->size,
-                               .born = births + 1,
-                               .site = hv_stack_id(&call->stack),
-                               .record = HV_NONE};
+static bool appraise(const struct hv_call_facts *call, uint64_t heap, struct hv_tracked *newer) {
+    *newer = (struct hv_tracked){.bytes = call->request->size,
+                                 .born = births + 1,
+                                 .site = hv_stack_id(&call->stack),
+                                 .record = HV_NONE};
     for (uint32_t i = 0; i < call->stack.depth && i < HV_LIKENESS_FRAMES; i++) {
-        new->frames[i] = call->stack.frames[i].key;
+        newer->frames[i] = call->stack.frames[i].key;
     }
-    const bool may_shrink = find_emptied_tables(new, heap);
-    new->smaller = best_smaller(new);
-    return new->smaller && (!may_shrink || likeness(new->smaller, new) == SAME_SITE);
+    const bool may_shrink = find_emptied_tables(newer, heap);
+    newer->smaller = best_smaller(newer);
+    return newer->smaller && (!may_shrink || likeness(newer->smaller, newer) == SAME_SITE);
 }
 
 bool hv_tables_is_growth(struct hv_call_facts *call) {
@@ -133,19 +133,19 @@ bool hv_tables_is_growth(struct hv_call_facts *call) {
     }
     (void)hv_call_stack(call);
     hv_lock();
-    struct hv_tracked new;
+    struct hv_tracked newer;
     const struct hv_tracked *old = request->old ? hv_tracked_find((uintptr_t)request->old) : NULL;
     const bool grows = request->old ? request->size > (old ? old->bytes : call->old_size)
-                                    : appraise(call, hv_process_heap(hv_process), &new);
+                                    : appraise(call, hv_process_heap(hv_process), &newer);
     hv_unlock();
     return grows;
 }
 
-static void settle(struct hv_tracked *old, struct hv_tracked *new) {
-    hv_resize_report(old, new, true);
-    new->record = HV_NONE;
-    new->proven = true;
-    new->smaller = NULL;
+static void settle(struct hv_tracked *old, struct hv_tracked *newer) {
+    hv_resize_report(old, newer, true);
+    newer->record = HV_NONE;
+    newer->proven = true;
+    newer->smaller = NULL;
 }
 
 /* `resized` is the block that realloc has just turned into this one, or NULL. */
@@ -154,29 +154,29 @@ static void track(struct hv_call_facts *call, const void *block, uint64_t size, 
     const uint64_t heap_after = hv_process_heap(hv_process);
     const uint64_t heap =
         heap_after + call->old_size > size ? heap_after + call->old_size - size : 0;
-    struct hv_tracked *new = hv_tracked_vacancy();
+    struct hv_tracked *newer = hv_tracked_vacancy();
     struct hv_tracked appraised;
     const bool grows = appraise(call, heap, &appraised);
-    *new = appraised;
+    *newer = appraised;
     births++;
-    hv_tracked_set_address(new, (uintptr_t)block);
-    new->heap_after = heap_after;
-    new->draft = (struct hv_resize){
+    hv_tracked_set_address(newer, (uintptr_t)block);
+    newer->heap_after = heap_after;
+    newer->draft = (struct hv_resize){
         .pid = hv_process->life.pid,
         .site = hv_record_site(&call->stack),
         .guard = hv_self.levels.guard,
         .forked = forked,
-        .to_bytes = new->bytes,
+        .to_bytes = newer->bytes,
         .used = heap + hv_self.levels.pressure.amount,
         .maxmemory = hv_self.levels.maxmemory,
         .time = hv_now(),
     };
-    hv_block->totals.tables += new->bytes >= HV_TABLE_MIN;
-    if (resized && resized->bytes != new->bytes) {
-        settle(resized, new);
-    } else if (grows && !resized &&
-               new->smaller->proven &&new->bytes / new->smaller->bytes <= USUAL_FACTOR_MAX) {
-        hv_resize_report(new->smaller, new, false);
+    hv_block->totals.tables += newer->bytes >= HV_TABLE_MIN;
+    if (resized && resized->bytes != newer->bytes) {
+        settle(resized, newer);
+    } else if (grows && !resized && newer->smaller->proven &&
+               newer->bytes / newer->smaller->bytes <= USUAL_FACTOR_MAX) {
+        hv_resize_report(newer->smaller, newer, false);
     }
 }
 
@@ -215,13 +215,13 @@ void hv_tables_end_call(struct hv_call_facts *call, uint32_t token, const void *
 
 /* A buffer that grows by calloc, memcpy and free starts with what it held before. A table does not,
  * since its entries have moved. */
-static bool is_copy(const struct hv_tracked *old, const struct hv_tracked *new) {
+static bool is_copy(const struct hv_tracked *old, const struct hv_tracked *newer) {
     enum {
         COMPARED = HV_TRACKED_MIN
     };
     static const char zeros[COMPARED];
-    const uintptr_t probes[] = {old->address, old->address + COMPARED - 1, new->address,
-                                new->address + COMPARED - 1};
+    const uintptr_t probes[] = {old->address, old->address + COMPARED - 1, newer->address,
+                                newer->address + COMPARED - 1};
     if (overridden() || old->proven) {
         return false;
     }
@@ -231,44 +231,45 @@ static bool is_copy(const struct hv_tracked *old, const struct hv_tracked *new) 
         }
     }
     const char *before = (const char *)old->address;
-    return memcmp(before, (const char *)new->address, COMPARED) == 0 &&
+    return memcmp(before, (const char *)newer->address, COMPARED) == 0 &&
            memcmp(before, zeros, COMPARED) != 0;
 }
 
-/* How well `new` fits as the replacement of `old`, which is being released; 0 for not at all. */
-static unsigned fit(const struct hv_tracked *old, const struct hv_tracked *new) {
+/* How well `newer` fits as the replacement of `old`, which is being released; 0 for not at all. */
+static unsigned fit(const struct hv_tracked *old, const struct hv_tracked *newer) {
     enum {
         SHRINK = 1,
         SECOND_THOUGHT,
         AS_GUESSED
     };
-    if (!new->address || new->proven || new->born <= old->born) {
+    if (!newer->address || newer->proven || newer->born <= old->born) {
         return 0;
     }
-    const struct hv_tracked *guess = new->smaller;
+    const struct hv_tracked *guess = newer->smaller;
     if (guess == old) {
         return AS_GUESSED;
     }
-    if (could_grow_into(old, new)) {
+    if (could_grow_into(old, newer)) {
         const bool twin = guess && guess->bytes == old->bytes;
-        return !guess || likeness(old, new) + twin > likeness(guess, new) ? SECOND_THOUGHT : 0;
+        return !guess || likeness(old, newer) + twin > likeness(guess, newer) ? SECOND_THOUGHT : 0;
     }
-    const bool emptied = old->emptied_since && new->born >= old->emptied_since;
+    const bool emptied = old->emptied_since && newer->born >= old->emptied_since;
     /* A table that holds its entries in place frees none, but is rebuilt in one go. */
-    const bool at_once = new->born == births &&new->heap_after == hv_process_heap(hv_process) &&
-                         (!guess || likeness(guess, new) <= likeness(old, new));
-    return old->bytes > new->bytes &&related(old, new) && (emptied || at_once) ? SHRINK : 0;
+    const bool at_once = newer->born == births &&
+                         newer->heap_after == hv_process_heap(hv_process) &&
+                         (!guess || likeness(guess, newer) <= likeness(old, newer));
+    return old->bytes > newer->bytes && related(old, newer) && (emptied || at_once) ? SHRINK : 0;
 }
 
 static struct hv_tracked *replacement_of(const struct hv_tracked *old) {
     struct hv_tracked *best = NULL;
     uint64_t best_rank = 0;
     for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        struct hv_tracked *new = &hv_tracked[i];
-        const uint64_t how_well = fit(old, new);
-        const uint64_t rank = how_well << 60 | (uint64_t)likeness(old, new) << 52 | new->born;
+        struct hv_tracked *newer = &hv_tracked[i];
+        const uint64_t how_well = fit(old, newer);
+        const uint64_t rank = how_well << 60 | (uint64_t)likeness(old, newer) << 52 | newer->born;
         if (how_well && rank > best_rank) {
-            best = new;
+            best = newer;
             best_rank = rank;
         }
     }
@@ -276,18 +277,18 @@ static struct hv_tracked *replacement_of(const struct hv_tracked *old) {
 }
 
 /* A table finishes one resize before it starts the next. */
-static bool piles_up(const struct hv_tracked *old, const struct hv_tracked *new) {
-    return likeness(old, new) == SAME_SITE && !old->proven && !overridden() &&
-           (old->piled_up || is_being_replaced(new));
+static bool piles_up(const struct hv_tracked *old, const struct hv_tracked *newer) {
+    return likeness(old, newer) == SAME_SITE && !old->proven && !overridden() &&
+           (old->piled_up || is_being_replaced(newer));
 }
 
 static void release(struct hv_tracked *old) {
-    struct hv_tracked *new = replacement_of(old);
-    if (new &&piles_up(old, new)) {
-        new->piled_up = true;
-    } else if (new && !is_copy(old, new)) {
-        struct hv_tracked *spared = new->smaller;
-        settle(old, new);
+    struct hv_tracked *newer = replacement_of(old);
+    if (newer && piles_up(old, newer)) {
+        newer->piled_up = true;
+    } else if (newer && !is_copy(old, newer)) {
+        struct hv_tracked *spared = newer->smaller;
+        settle(old, newer);
         /* Whichever block had been taken for the replacement of `old` is that of the other. */
         for (uint32_t i = 0; i < hv_tracked_count && spared && spared != old; i++) {
             if (hv_tracked[i].smaller == old && spared->bytes == old->bytes) {
