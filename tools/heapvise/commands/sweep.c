@@ -153,9 +153,8 @@ const struct command command_sweep = {
     .options =
         {
             [OPTION_ONCE] = {"once", NULL, "fail only a site's first call, not every call"},
-            [OPTION_TIMEOUT] =
-                {"timeout", "DURATION",
-                 "call a longer run, or scenario step, a hang (default: from fault-free runs)"},
+            [OPTION_TIMEOUT] = {"timeout", "DURATION",
+                                "a longer run or step is a hang (default: 10 x a fault-free run)"},
             [OPTION_FAIL_ON] = {"fail-on", "OUTCOMES|none",
                                 "the outcomes that exit 1 (default: crash,abort,hang,leak,wrong)"},
             [OPTION_ACCEPT] = {"accept", "FILE", "accept findings at the sites that FILE lists"},
