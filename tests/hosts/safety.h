@@ -118,4 +118,10 @@ static char **arguments __attribute__((unused));
         return 2;                                               \
     }
 
+/* Through a volatile, or the compiler takes the allocator's word for it. */
+static inline bool is_aligned(const void *block, size_t alignment) {
+    const volatile uintptr_t address = (uintptr_t)block;
+    return address % alignment == 0;
+}
+
 #endif

@@ -51,7 +51,7 @@ static FRAME void aimed_realloc(void) {
 }
 
 static void settle(void *block, size_t alignment, uint64_t before) {
-    CHECK(counted(before, block) && (uintptr_t)block % alignment == 0);
+    CHECK(counted(before, block) && is_aligned(block, alignment));
     free(block);
     CHECK(heapvise_used() == before);
 }
@@ -112,7 +112,7 @@ static FRAME void aimed_mallocx(void) {
     }
     const uint64_t before = heapvise_used();
     char *block = mallocx(100, ALIGN_256 | ZERO);
-    CHECK(counted(before, block) && (uintptr_t)block % 256 == 0 && block[99] == 0);
+    CHECK(counted(before, block) && is_aligned(block, 256) && block[99] == 0);
     block[0] = 'x';
     block = rallocx(block, 100000, ZERO);
     CHECK(counted(before, block) && block[0] == 'x' && block[99999] == 0);

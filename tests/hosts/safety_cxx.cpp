@@ -12,7 +12,7 @@ static void every_form() {
     const std::align_val_t wide{256};
     const uint64_t before = heapvise_used();
     const auto once = [before](void *block, uintptr_t alignment) {
-        CHECK(counted(before, block) && reinterpret_cast<uintptr_t>(block) % alignment == 0);
+        CHECK(counted(before, block) && is_aligned(block, alignment));
         return block;
     };
     operator delete(once(operator new(size), 16));
