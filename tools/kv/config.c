@@ -206,9 +206,8 @@ static void print_help(void) {
         (void)printf("  --%s %s\n      %s\n", options[i].name, options[i].placeholder,
                      options[i].help);
     }
-    (void)puts(
-        "  -h, --help\n      Show this text.\n  --version\n      Name the release.\n\nExample:\n"
-        "  heapvise-kv --unixsocket kv.sock --maxmemory 64mb --dict-guard 90");
+    (void)puts("  --help\n      Show this text.\n  --version\n      Name the release.\n\nExample:\n"
+               "  heapvise-kv --unixsocket kv.sock --maxmemory 64mb --dict-guard 90");
 }
 
 /* Applies "--name value" or "--name=value" at argv[*index], leaving *index on the last word used.
