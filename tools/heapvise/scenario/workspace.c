@@ -92,7 +92,8 @@ static void remove_tree(int parent, const char *name, unsigned depth) {
     if (unlinkat(parent, name, 0) == 0 || depth == DEPTH_MAX) {
         return;
     }
-    fchmodat(parent, name, S_IRWXU, AT_SYMLINK_NOFOLLOW);
+    /* If this fails, the folder may be open enough already. */
+    (void)!fchmodat(parent, name, S_IRWXU, AT_SYMLINK_NOFOLLOW);
     const int folder = openat(parent, name, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
     if (folder < 0) {
         return;
