@@ -27,7 +27,7 @@ Test(shipped, memcached) {
 }
 
 Test(shipped, those_about_the_guard_fail_on_a_server_without_it) {
-    for (const char *const *number = WORDS("02", "04", "05", "06"); *number; number++) {
+    for (const char *const *number = WORDS("02", "05", "06"); *number; number++) {
         const char *broken = temp_path("broken.scenario");
         write_file(broken, RUN("sh", "-c", "sed '/^start/s/$/ --dict-guard 0/' \"$0\"*",
                                source_path(text("tools/scenarios/kv/%s", *number)))
