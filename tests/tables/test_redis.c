@@ -138,13 +138,15 @@ Test(resp_servers, the_check_passes_the_bundled_guard_and_catches_weaker_ones) {
 Test(resp_servers, the_check_catches_redis_growing_at_95_percent_of_its_own_maxmemory) {
     const struct server redis = redis_start(WORDS(LAUNCHER), NULL);
     send_each(redis, "SET key:%ld v", 0, 131000);
-    const long long budget = (server_info(redis, "used_memory") + (2 << 20)) * 100 / 95;
+    const long long expected = server_info(redis, "used_memory") + (2 << 20);
+    const long long budget = expected * 100 / 95;
     cr_assert_str_eq(server_send(redis, "CONFIG SET maxmemory %lld", budget)->str, "OK");
     set(text("maxmemory=%lld", budget), "guard=90%");
     send_each(redis, "SET key:%ld v", 131000, 132000);
     json_t *report = finish(redis, 1);
     cr_assert_eq(integer_at(report, "violations"), 1);
+    /* The shim also counts what Redis's libraries allocate, so its figure is the higher one. */
     const long long reached = integer_at(report, "resizes.5.used") + (2 << 20);
-    cr_assert(reached * 100 > budget * 93 && reached * 100 < budget * 98, "%lld of %lld", reached,
-              budget);
+    cr_assert(reached >= expected && reached < expected + (1 << 20), "%lld against Redis's %lld",
+              reached, expected);
 }
