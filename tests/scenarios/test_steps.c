@@ -181,3 +181,7 @@ Test(steps, wait_polls_where_expect_does_not) {
     assert_passes(START_ON_CUE "sh (sleep 0.2; touch \"$DIR/cue\") &\nwait log contains up\n");
     assert_fails(START_ON_CUE "expect log contains up\n", 2, "expected: contains \"up\"");
 }
+
+Test(steps, a_stored_scenario_of_the_first_format_passes) {
+    assert_status(TEST(source_path("tests/scenarios/format-1.scenario")), 0);
+}

@@ -91,6 +91,16 @@ Test(shards, a_saved_sweep_reads_as_it_did_live) {
     cr_assert_str_eq(saved.out, swept.run.out);
 }
 
+Test(shards, a_stored_sweep_of_the_first_format_opens_whole) {
+    const char *path = source_path("tests/sweep/format-1.json");
+    const struct outcome shown = REPORT(path);
+    assert_status(shown, 1);
+    assert_contains(shown.out, "on the error path of site 4213388d80c0dd4b");
+    assert_contains(shown.out, "40 B in 1 block beyond the fault-free run");
+    assert_contains(shown.out, "2 crash, 1 leak, 1 wrong, 3 handled; 1 accepted");
+    cr_assert(json_equal(parse_json(REPORT(path, "--format", "json").out), load_json(path)));
+}
+
 Test(shards, a_file_with_only_the_fixed_fields_opens_and_a_damaged_one_is_refused) {
     const char *path = temp_path("sweep.json");
     write_file(path, "{\"format\": 1, \"sites\": [{\"site\": \"00000000000000aa\", \"outcome\": "
