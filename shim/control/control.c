@@ -96,6 +96,13 @@ bool hv_control_in_use(struct hv_block *block) {
     return in_use;
 }
 
+void hv_control_end_run(struct hv_block *block, pid_t program) {
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        hv_life_reaped(&block->processes[i].life, program);
+    }
+    hv_life_end(&block->run.owner);
+}
+
 static bool check_replaceable(const char *path, struct hv_error *error) {
     struct stat status;
     if (lstat(path, &status) != 0 || (S_ISREG(status.st_mode) && status.st_size == 0)) {
@@ -116,7 +123,11 @@ static bool check_replaceable(const char *path, struct hv_error *error) {
     }
     const bool in_use = hv_control_in_use(old);
     hv_control_close(old);
-    return !in_use || hv_fail(error, "the control file %.300s is in use by another run", path);
+    return !in_use ||
+           hv_fail(
+               error,
+               "the control file %.300s is in use by another run; remove it if that run has ended",
+               path);
 }
 
 /* 32 bits, which every JSON reader holds exactly. */

@@ -7,7 +7,7 @@
  *     HV_ATTACH_VARIABLE, and HV_SETTINGS_VARIABLE unset (a process that does find settings there
  *     applies them to itself, over the run's);
  *  3. calls hv_children_sample() while it waits;
- *  4. fills in the exit status in block->run, then calls hv_life_end(&block->run.owner) and
+ *  4. fills in the exit status in block->run, then calls hv_control_end_run() and
  *     hv_children_stop(), reads the evidence, and calls hv_control_close().
  *
  * Nothing here uses the heap or keeps a file descriptor. */
@@ -35,6 +35,9 @@ bool hv_control_recognise(const char *path);
 
 /* Whether the run's owner or any of its processes is alive. */
 bool hv_control_in_use(struct hv_block *block);
+
+/* Ends the owner's life, and that of the program that it has reaped. */
+void hv_control_end_run(struct hv_block *block, pid_t program);
 
 void hv_control_set_command(struct hv_block *block, const char *const *arguments);
 

@@ -52,6 +52,12 @@ void hv_life_end(struct hv_life *life) {
     (void)pthread_mutex_unlock(&life->mutex);
 }
 
+void hv_life_reaped(struct hv_life *life, pid_t pid) {
+    if (life->pid == pid) {
+        life->over = pid;
+    }
+}
+
 static bool exists(pid_t pid) {
     struct hv_task_state state;
     if (hv_procfs_state(pid, &state)) {

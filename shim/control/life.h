@@ -1,7 +1,8 @@
 /* Whether a process is alive, readable from shared memory without a system call.
  *
  * A life is a robust mutex that its process locks and never unlocks. The kernel marks it when the
- * process ends or calls exec, however that happens and whoever reaps it. */
+ * process ends or calls exec, whoever reaps it, unless the process has overwritten libc's list of
+ * such mutexes. A pid would be no substitute: it means nothing in another pid namespace. */
 #ifndef HV_CONTROL_LIFE_H
 #define HV_CONTROL_LIFE_H
 
@@ -33,6 +34,9 @@ void hv_life_begin_cloned(struct hv_life *life);
 
 /* Ends a life early. Only the thread that began it may call this. */
 void hv_life_end(struct hv_life *life);
+
+/* Ends the life if it is that of `pid`, which the caller has reaped, marked or not. */
+void hv_life_reaped(struct hv_life *life, pid_t pid);
 
 /* Whether the process runs the same program as when the life began. For a process that has a pid
  * here but has yet to begin, whether it exists. Keeps errno. */

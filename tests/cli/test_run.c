@@ -1,7 +1,9 @@
 #include "cli.h"
 
+#include <linux/futex.h>
 #include <signal.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
 TestSuite(run, .timeout = 120);
@@ -120,6 +122,16 @@ Test(run, a_daemon_keeps_its_settings_and_the_files_go_when_it_does) {
     write_file(text("%s.go", gate), "\n");
     poll_until(rmdir(scratch) == 0);
     cr_assert_str_eq(read_file(answer), "refused\n");
+}
+
+/* As Redis may when it crashes: its memory test overwrites the list. */
+Test(run, a_program_that_loses_its_list_of_robust_mutexes_is_still_seen_to_end) {
+    const char *control = temp_path("control");
+    const char *script = text("syscall(%d, 0, %zu) == 0 and kill 'KILL', $$", SYS_set_robust_list,
+                              sizeof(struct robust_list_head));
+    assert_status(HEAPVISE("run", "--control", control, "perl", "-e", script), 128 + SIGKILL);
+    assert_refused(HEAPVISE("set", control, "limit=1mb"), 125, "has ended");
+    assert_status(HEAPVISE("run", "--control", control, "true"), 0);
 }
 
 Test(run, an_unwritable_report_is_refused_before_the_program_starts) {

@@ -229,7 +229,7 @@ static bool reap(struct launch *launch, int options) {
     run->exit_signal = launch->signal;
     run->exit_code = launch->signal ? 0 : launch->status;
     run->ended_at = hv_now();
-    hv_life_end(&run->owner);
+    hv_control_end_run(launch->block, launch->pid);
     hv_children_stop(launch->block);
     return true;
 }
