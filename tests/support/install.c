@@ -24,7 +24,8 @@ const char *install_into(const char *name) {
 struct outcome run_installed(const char *prefix, const char *directory, const char *script) {
     return run_command((struct command){
         .argv = WORDS("bash", "-e", "-c", text("PATH=$PREFIX/bin:$PATH\n%s", script)),
-        .env = WORDS(text("PREFIX=%s", prefix), text("PKG_CONFIG_PATH=%s/lib/pkgconfig", prefix)),
+        .env = WORDS(text("PREFIX=%s", prefix), text("PKG_CONFIG_PATH=%s/lib/pkgconfig", prefix),
+                     text("TMPDIR=%s", temp_dir())),
         .directory = directory,
         .deadline = SLOW_DEADLINE});
 }
