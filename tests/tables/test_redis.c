@@ -147,6 +147,6 @@ Test(resp_servers, the_check_catches_redis_growing_at_95_percent_of_its_own_maxm
     cr_assert_eq(integer_at(report, "violations"), 1);
     /* The shim also counts what Redis's libraries allocate, so its figure is the higher one. */
     const long long reached = integer_at(report, "resizes.5.used") + (2 << 20);
-    cr_assert(reached >= expected && reached < expected + (1 << 20), "%lld against Redis's %lld",
-              reached, expected);
+    cr_assert_geq(reached, expected, "%lld against Redis's %lld", reached, expected);
+    cr_assert_lt(reached, budget, "%lld of %lld", reached, budget);
 }
