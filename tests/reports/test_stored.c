@@ -71,6 +71,22 @@ Test(stored, opens_with_a_byte_order_mark_crlf_or_utf_16) {
                    "line 1 has half a surrogate pair");
 }
 
+Test(stored, long_utf_16_is_converted_whole_and_a_nul_is_placed) {
+    const char *path = temp_path("wide.json");
+    const char *convert = "iconv -f UTF-8 -t UTF-16 \"$0\" >\"$1\"";
+    const char *long_sample = text("%*s" SAMPLE, 100001, "\n");
+    assert_status(RUN("sh", "-c", convert, file_with(long_sample), path), 0);
+    assert_contains(HEAPVISE("report", path).out, "warning: é → \U0001F600\n");
+    assert_status(RUN("sh", "-c", "printf '\\0\\0' >>\"$0\"", path), 0);
+    assert_refused(HEAPVISE("report", path), 125, "line 4 has a NUL character");
+}
+
+Test(stored, the_page_holds_the_style_sheet_as_it_is_in_the_source) {
+    const char *sheet = read_file(source_path("tools/heapvise/report/html/style.css"));
+    assert_contains(HEAPVISE("report", fixture("full"), "--format", "html").out,
+                    text("<style>\n%s</style>", sheet));
+}
+
 Test(stored, opens_from_a_pipe) {
     const struct outcome piped = RUN("sh", "-c", "cat \"$1\" | \"$0\" report /proc/self/fd/0",
                                      heapvise_path(), fixture("full"));

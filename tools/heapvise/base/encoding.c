@@ -1,143 +1,121 @@
 #include "base/encoding.h"
 
 #include <errno.h>
+#include <iconv.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum encoding {
-    ENCODING_BYTES,
-    ENCODING_UTF16_LITTLE,
-    ENCODING_UTF16_BIG,
+struct bytes {
+    char *data; /* has room for a NUL after `size` bytes */
+    size_t size;
 };
 
-enum {
-    END = -1,
-    CUT_SHORT = -2,
-    UNPAIRED = -3,
-    UTF8_LONGEST = 4,
+struct encoding {
+    const char *utf16; /* iconv's name for it; NULL for bytes that need no conversion */
+    size_t mark_size;  /* the bytes of the byte-order mark, or 0 */
 };
 
-struct source {
-    FILE *file;
-    enum encoding encoding;
-    unsigned char start[3]; /* read ahead, to tell the encoding */
-    size_t start_size, start_used;
-};
-
-static bool starts_with(const struct source *source, const char *mark) {
-    return source->start_size >= strlen(mark) && memcmp(source->start, mark, strlen(mark)) == 0;
+static bool starts_with(struct bytes raw, const char *mark) {
+    return raw.size >= strlen(mark) && memcmp(raw.data, mark, strlen(mark)) == 0;
 }
 
-/* Without a mark, UTF-16 shows by the zero half of a first character that is ASCII. */
-static struct source source_begin(FILE *file) {
-    struct source source = {.file = file};
-    source.start_size = fread(source.start, 1, sizeof source.start, file);
-    if (starts_with(&source, "\xef\xbb\xbf")) {
-        source.start_used = 3;
-    } else if (starts_with(&source, "\xff\xfe") || starts_with(&source, "\xfe\xff")) {
-        source.encoding = source.start[0] == 0xff ? ENCODING_UTF16_LITTLE : ENCODING_UTF16_BIG;
-        source.start_used = 2;
-    } else if (source.start_size >= 2 && (source.start[0] == 0 || source.start[1] == 0)) {
-        source.encoding = source.start[1] == 0 ? ENCODING_UTF16_LITTLE : ENCODING_UTF16_BIG;
+static struct encoding detect_encoding(struct bytes raw) {
+    if (starts_with(raw, "\xef\xbb\xbf")) {
+        return (struct encoding){NULL, 3};
     }
-    return source;
+    if (starts_with(raw, "\xff\xfe")) {
+        return (struct encoding){"UTF-16LE", 2};
+    }
+    if (starts_with(raw, "\xfe\xff")) {
+        return (struct encoding){"UTF-16BE", 2};
+    }
+    /* With no mark, look at the first character. In UTF-16, an ASCII one has a zero byte. */
+    if (raw.size >= 2 && (raw.data[0] == 0 || raw.data[1] == 0)) {
+        return (struct encoding){raw.data[1] == 0 ? "UTF-16LE" : "UTF-16BE", 0};
+    }
+    return (struct encoding){NULL, 0};
 }
 
-static int32_t next_byte(struct source *source) {
-    if (source->start_used < source->start_size) {
-        return source->start[source->start_used++];
+/* Cuts `raw` after the first NUL character at or past `from`. Returns whether there is one. */
+static bool cut_after_nul(struct bytes *raw, size_t from) {
+    const size_t width = detect_encoding(*raw).utf16 ? 2 : 1;
+    for (size_t i = from; i + width <= raw->size; i += width) {
+        if (raw->data[i] == 0 && raw->data[i + width - 1] == 0) {
+            raw->size = i + width;
+            return true;
+        }
     }
-    const int byte = getc_unlocked(source->file);
-    return byte == EOF ? END : byte;
+    return false;
 }
 
-static int32_t next_utf16_unit(struct source *source) {
-    const int32_t first = next_byte(source);
-    if (first == END) {
-        return END;
+/* Reads to the end of the file, or to its first NUL character, so that /dev/zero or a large binary
+ * file is refused at once. The caller frees `raw->data`, even on failure. */
+static bool read_raw(FILE *file, const char *path, struct bytes *raw, struct hv_error *error) {
+    for (size_t capacity = BUFSIZ;; capacity *= 2) {
+        char *grown = realloc(raw->data, capacity + 1);
+        if (!grown) {
+            return out_of_memory(error);
+        }
+        raw->data = grown;
+        const size_t from = raw->size;
+        raw->size += fread(raw->data + from, 1, capacity - from, file);
+        if (ferror(file)) {
+            return hv_fail(error, "can't read %.300s: %s", path, strerror(errno));
+        }
+        if (cut_after_nul(raw, from) || raw->size < capacity) {
+            return true;
+        }
     }
-    const int32_t second = next_byte(source);
-    if (second == END) {
-        return CUT_SHORT;
-    }
-    return source->encoding == ENCODING_UTF16_BIG ? first << 8 | second : second << 8 | first;
 }
 
-static int32_t next_utf16_character(struct source *source) {
-    const int32_t high = next_utf16_unit(source);
-    if (high < 0xd800 || high > 0xdfff) {
-        return high;
+/* `before` is the text that was read before the thing that is wrong. */
+static bool refuse(const char *path, struct bytes before, const char *what,
+                   struct hv_error *error) {
+    size_t line = 1;
+    for (size_t i = 0; i < before.size; i++) {
+        line += before.data[i] == '\n';
     }
-    const int32_t low = next_utf16_unit(source);
-    if (low < 0) {
-        return CUT_SHORT;
-    }
-    if (high >= 0xdc00 || low < 0xdc00 || low > 0xdfff) {
-        return UNPAIRED;
-    }
-    return 0x10000 + ((high - 0xd800) << 10 | (low - 0xdc00));
+    return hv_fail(error, "%.300s is not text in UTF-8 or UTF-16: line %zu has %s", path, line,
+                   what);
 }
 
-static size_t encode_utf8(int32_t character, char *out) {
-    static const int32_t leads[UTF8_LONGEST] = {0, 0xc0, 0xe0, 0xf0};
-    const size_t last = (size_t)(character >= 0x80) + (character >= 0x800) + (character >= 0x10000);
-    for (size_t i = last; i > 0; i--, character >>= 6) {
-        out[i] = (char)(0x80 | (character & 0x3f));
+/* Replaces `text`, which is in `encoding`, with its UTF-8 form. */
+static bool convert(struct bytes *text, const char *encoding, const char *path,
+                    struct hv_error *error) {
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1) {
+        return hv_fail(error, "can't read %.300s: the C library can't convert from %s: %s", path,
+                       encoding, strerror(errno));
     }
-    out[0] = (char)(leads[last] | character);
-    return last + 1;
-}
-
-/* `last` is what stopped the reading. */
-static bool check_end(FILE *file, int32_t last, const char *path, size_t line,
-                      struct hv_error *error) {
-    if (ferror(file)) {
-        return hv_fail(error, "can't read %.300s: %s", path, strerror(errno));
+    size_t room = text->size / 2 * 3 + 1; /* two bytes become three at most */
+    char *const converted = malloc(room + 1);
+    if (!converted) {
+        iconv_close(converter);
+        return out_of_memory(error);
     }
-    if (last == CUT_SHORT) {
+    char *in = text->data;
+    char *out = converted;
+    const int problem = iconv(converter, &in, &text->size, &out, &room) == (size_t)-1 ? errno : 0;
+    iconv_close(converter);
+    free(text->data);
+    *text = (struct bytes){converted, (size_t)(out - converted)};
+    if (problem == EINVAL) {
         return hv_fail(error, "%.300s is truncated: its UTF-16 stops inside a character", path);
     }
-    return last == END ||
-           hv_fail(error, "%.300s is not text in UTF-8 or UTF-16: line %zu has %s", path, line,
-                   last == UNPAIRED ? "half a surrogate pair" : "a NUL character");
+    return !problem || refuse(path, *text, "half a surrogate pair", error);
 }
 
-static char *decode(FILE *file, const char *path, size_t *size, struct hv_error *error) {
-    struct source source = source_begin(file);
-    const bool as_bytes = source.encoding == ENCODING_BYTES;
-    char *text = NULL;
-    size_t capacity = 0;
-    size_t length = 0;
-    for (size_t line = 1;;) {
-        if (length + UTF8_LONGEST > capacity) {
-            capacity = capacity ? 2 * capacity : BUFSIZ;
-            char *grown = realloc(text, capacity);
-            if (!grown) {
-                out_of_memory(error);
-                break;
-            }
-            text = grown;
-        }
-        const int32_t next = as_bytes ? next_byte(&source) : next_utf16_character(&source);
-        if (next <= 0) {
-            if (!check_end(file, next, path, line, error)) {
-                break;
-            }
-            text[length] = '\0';
-            *size = length;
-            return text;
-        }
-        if (as_bytes) {
-            text[length++] = (char)next;
-        } else {
-            length += encode_utf8(next, text + length);
-        }
-        line += next == '\n';
+static bool decode(struct bytes *text, const char *path, struct hv_error *error) {
+    const struct encoding encoding = detect_encoding(*text);
+    text->size -= encoding.mark_size;
+    memmove(text->data, text->data + encoding.mark_size, text->size);
+    if (encoding.utf16 && !convert(text, encoding.utf16, path, error)) {
+        return false;
     }
-    free(text);
-    return NULL;
+    text->data[text->size] = '\0';
+    return strlen(text->data) == text->size || refuse(path, *text, "a NUL character", error);
 }
 
 char *text_file_load(const char *path, size_t *size, struct hv_error *error) {
@@ -146,7 +124,13 @@ char *text_file_load(const char *path, size_t *size, struct hv_error *error) {
         hv_fail(error, "can't read %.300s: %s", path, strerror(errno));
         return NULL;
     }
-    char *text = decode(file, path, size, error);
+    struct bytes text = {0};
+    const bool ok = read_raw(file, path, &text, error) && decode(&text, path, error);
     fclose(file);
-    return text;
+    if (!ok) {
+        free(text.data);
+        return NULL;
+    }
+    *size = text.size;
+    return text.data;
 }
