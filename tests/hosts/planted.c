@@ -47,6 +47,15 @@ STEP bool keeps(void) {
     return allocate(SIZE) != NULL;
 }
 
+/* Keeps a block for good, or else the smaller one that it was to replace. */
+STEP bool keeps_the_old_block(void) {
+    char *old = allocate(SIZE);
+    if (old && allocate((size_t)2 * SIZE)) {
+        release(old);
+    }
+    return true;
+}
+
 /* Falls back on a library that stays loaded. */
 STEP bool loads_library(void) {
     return gives_up() || dlopen("libm.so.6", RTLD_NOW | RTLD_NODELETE);
@@ -137,7 +146,29 @@ STEP bool floods(void) {
     return true;
 }
 
+/* On a fault, loses one block, and never makes the smaller one that it usually keeps. So it exits
+ * with as many blocks as usual. */
+STEP bool leaks_in_place_of_keeping(void) {
+    char *first = allocate((size_t)2 * SIZE);
+    if (!first || !gives_up()) {
+        return false;
+    }
+    release(first);
+    return keeps();
+}
+
+/* On a fault, loses one block, and never makes the two that it usually keeps. */
+STEP bool leaks_before_keeping(void) {
+    return leaks() && keeps() && keeps();
+}
+
 /* ---- Steps that depend on their surroundings ---- */
+
+/* On a fault, dies of the signal whose number is in the variable SIGNAL. */
+STEP bool raises(void) {
+    const char *number = getenv("SIGNAL");
+    return gives_up() || (number && raise((int)strtol(number, NULL, 10)) == 0);
+}
 
 /* Has a bug only if standard input holds a `!`, and prints a checksum of it. */
 STEP bool reads(void) {
@@ -207,6 +238,10 @@ static const struct {
     NAMED(stalls),
     NAMED(stalls_again),
     NAMED(breaks_on_error_path),
+    NAMED(keeps_the_old_block),
+    NAMED(leaks_in_place_of_keeping),
+    NAMED(leaks_before_keeping),
+    NAMED(raises),
 };
 
 int main(int argc, char **argv) {

@@ -46,6 +46,31 @@ Test(outcomes, a_correct_program_passes_with_one_run_for_each_site) {
     cr_assert_eq(integer_at(swept.document, "allocations"), 501);
 }
 
+Test(outcomes, only_sigabrt_is_an_abort_and_every_other_signal_is_a_crash) {
+    static const int signals[] = {SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGSYS, SIGKILL};
+    for (size_t i = 0; i < sizeof signals / sizeof *signals; i++) {
+        const struct swept swept = sweep((struct command){
+            .argv = WORDS(PLANTED, "raises"), .env = WORDS(text("SIGNAL=%d", signals[i]))});
+        json_t *site = the_site(swept, signals[i] == SIGABRT ? "abort" : "crash", "raises");
+        assert_contains(string_at(site, "detail"), sigabbrev_np(signals[i]));
+    }
+}
+
+Test(outcomes, a_leak_is_found_when_no_more_blocks_are_left_than_usual) {
+    struct swept swept = SWEEP("--fail", "in:gives_up", PLANTED, "leaks_in_place_of_keeping");
+    json_t *site = the_site(swept, "leak", "gives_up");
+    cr_assert_str_eq(string_at(site, "leak.stack.0.function"), "leaks_in_place_of_keeping");
+
+    swept = SWEEP("--fail", "in:gives_up", PLANTED, "leaks_before_keeping");
+    site = the_site(swept, "leak", "gives_up");
+    cr_assert_str_eq(string_at(site, "leak.stack.0.function"), "leaks");
+}
+
+Test(outcomes, a_block_kept_in_place_of_a_larger_one_is_not_a_leak) {
+    const struct swept swept = SWEEP(PLANTED, "keeps_the_old_block");
+    cr_assert_str_eq(swept.run.out, "2 sites in 5 runs: 2 handled\n");
+}
+
 Test(outcomes, what_the_loader_keeps_is_not_a_leak) {
     the_site(SWEEP("--fail", "in:gives_up", PLANTED, "loads_library"), "handled", "gives_up");
 }
