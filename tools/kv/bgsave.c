@@ -25,7 +25,8 @@ static uint64_t private_dirty_bytes(void) {
 }
 
 _Noreturn static void run_child(const struct keyspace *keyspace, pid_t server, int report_fd) {
-    /* An orphan could put its stale snapshot over that of a restarted server. */
+    /* The child must die with the server. Otherwise it could finish later, and overwrite a
+     * restarted server's snapshot with its older one. */
     if (prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != server) {
         _exit(EXIT_FAILURE);
     }

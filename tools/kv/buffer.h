@@ -1,5 +1,6 @@
-/* buffer.h: a queue of bytes. It allocates only while it holds more than its built-in space, so
- * ordinary traffic neither moves used memory nor can be refused. A buffer must not be copied. */
+/* buffer.h: a queue of bytes. It allocates only while it holds more than fits in its built-in
+ * space. So ordinary traffic does not change used memory, and can't fail for lack of it. A buffer
+ * must not be copied. */
 #ifndef KV_BUFFER_H
 #define KV_BUFFER_H
 

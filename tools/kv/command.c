@@ -60,7 +60,8 @@ void command_run(struct call *call) {
     if (!command) {
         return;
     }
-    /* As in Redis, eviction comes before every command, so a write may end a little over. */
+    /* As in Redis, eviction comes before each command and not after it, so a write may leave memory
+     * a little over the budget. */
     if (!keyspace_fit_budget(&call->server->keyspace) && command->needs_room) {
         reply_error(call->reply, "OOM command not allowed when used memory > 'maxmemory'.");
         return;

@@ -129,7 +129,8 @@ bool keyspace_has_expired(const struct keyspace *keyspace, struct slice key) {
     return expiry != NEVER && expiry <= clock_unix_ms();
 }
 
-/* `key` may lie inside its entry in either dict, so that entry has to outlast both lookups. */
+/* `key` may point into its own entry, in either dict. So that entry must not be freed until the key
+ * has been looked up in both. */
 static void remove_key(struct keyspace *keyspace, struct slice key) {
     hvdict_entry *entry = hvdict_unlink(keyspace->keys, key.data, key.length);
     hvdict_delete(keyspace->expires, key.data, key.length);
@@ -159,7 +160,8 @@ bool keyspace_get(struct keyspace *keyspace, struct slice key, struct slice *byt
     if (!entry) {
         return false;
     }
-    /* Under a child, noting the time would make the kernel copy a page for every read. */
+    /* While a child is alive, storing the access time would make the kernel copy a page for every
+     * read. */
     if (!child_alive(keyspace)) {
         value_of(entry)->last_used = ++keyspace->access_clock;
     }
@@ -277,9 +279,9 @@ static bool advance_shrink(hvdict *dict) {
     return stats.size < stats.tables[0].size && hvdict_rehash(dict, MIGRATION_BATCH);
 }
 
-/* After a deep cut in maxmemory the table alone can exceed the budget, so a shrink is finished
- * before another key goes. A growth gets no such help: like Redis, the server evicts to pay for a
- * new table, and that is the storm which the guard exists to prevent. */
+/* After maxmemory is cut by a lot, the table alone can exceed the budget. So a shrink is finished
+ * before another key is evicted. A growth is treated differently: like Redis, the server evicts
+ * keys to pay for the new table. That is the eviction storm, which the guard exists to prevent. */
 bool keyspace_fit_budget(struct keyspace *keyspace) {
     const uint64_t budget = keyspace_maxmemory(keyspace);
     while (budget != 0 && heap_used() > budget) {

@@ -41,7 +41,8 @@ static bool take_element(struct slice pattern, size_t *at, unsigned char byte) {
 }
 
 bool pattern_matches(struct slice pattern, struct slice text) {
-    /* After a mismatch, only the latest star ever needs to swallow one more byte. */
+    /* After a mismatch, it is enough to go back to the latest star and let it match one more byte.
+     * Earlier stars never need another try. */
     size_t after_star = 0;
     size_t swallowed_to = 0;
     size_t at = 0;

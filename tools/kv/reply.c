@@ -30,7 +30,8 @@ static size_t insert_line(struct reply *reply, size_t offset, struct slice bytes
 }
 
 static size_t insert_bulk(struct reply *reply, size_t offset, struct slice bytes) {
-    /* Grow once: the line end alone could otherwise enlarge a big buffer by half. */
+    /* Reserve room for the whole string at once. Otherwise adding the final CRLF could make a large
+     * buffer grow by half again. */
     reply->failed = reply->failed || !buffer_reserve(reply->output, bytes.length + HEADER_SIZE);
     return insert_line(reply, insert_header(reply, offset, '$', (int64_t)bytes.length), bytes);
 }

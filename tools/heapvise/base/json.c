@@ -29,8 +29,9 @@ bool array_printf(json_t *array, const char *format, ...) {
 
 /* ---- Loading and saving ---- */
 
-/* jansson's parser overlooks some failed allocations, and then misreads or asserts. So it parses
- * into scratch memory, whose allocator jumps out rather than fail, and the result is copied. */
+/* jansson's parser ignores some failed allocations, and then misreads the input or asserts. So it
+ * must never see one. While it parses, it uses a scratch allocator that leaves by longjmp() when
+ * memory runs out. The result is then copied into ordinary memory. */
 struct scratch_block {
     struct scratch_block *previous;
     max_align_t bytes[];

@@ -45,7 +45,8 @@ bool outputs_collide(const struct output *a, const struct output *b) {
 }
 
 FILE *output_begin(struct output *output) {
-    /* Under a name such as /dev/stdout, the file holds the program's own output. */
+    /* If the path is one such as /dev/stdout, the file already holds the program's own output,
+     * which must be kept. */
     struct stat file;
     const int fd = fileno(output->stream);
     if (fstat(fd, &file) == 0 && S_ISREG(file.st_mode) && !is_same_file(&file, STDOUT_FILENO) &&

@@ -31,7 +31,7 @@ FILE *output_begin(struct output *output);
 /* Closes the file, and says whether everything reached it. */
 bool output_finish(struct output *output, struct hv_error *error);
 
-/* Those two, with `write` between them. Does nothing to a closed output. */
+/* Calls output_begin(), `write` and output_finish(). Does nothing if the output is closed. */
 bool output_save(struct output *output,
                  bool (*write)(json_t *document, FILE *out, struct hv_error *error),
                  json_t *document, struct hv_error *error);

@@ -29,7 +29,8 @@ struct crew {
     unsigned busy;
 };
 
-/* Its own process group keeps a worker alive to clean up when the tool's whole group is killed. */
+/* A worker has a process group of its own, so that it survives to clean up when the tool's whole
+ * group is killed. */
 __attribute__((noreturn)) static void be_worker(const struct pool *pool,
                                                 const struct worker *worker, pid_t parent) {
     setpgid(0, 0);

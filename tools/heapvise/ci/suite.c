@@ -22,7 +22,7 @@ static bool add_file(struct suite *suite, const char *path, struct hv_error *err
     return true;
 }
 
-/* Hidden names are passed over, and links to folders are not followed. */
+/* Skips names that start with a dot, and does not follow links to folders. */
 static bool add_folder(struct suite *suite, const char *path, struct hv_error *error) {
     DIR *folder = opendir(path);
     if (!folder) {

@@ -48,7 +48,8 @@ struct command {
     bool selectors_only; /* its rules take no schedule or action */
     bool takes_program;  /* the first operand ends the options, as with env(1) */
 
-    /* `*status` starts as EXIT_WELL. A failure that leaves it so exits with EXIT_TOOL_ERROR. */
+    /* `*status` starts as EXIT_WELL. If `run` fails and has not changed it, the tool exits with
+     * EXIT_TOOL_ERROR. */
     bool (*run)(struct arguments *arguments, int *status, struct hv_error *error);
 };
 

@@ -46,7 +46,8 @@ static const struct format *find_format(const char *name, struct hv_error *error
     return NULL;
 }
 
-/* What there is of an incomplete sweep is shown, but must not pass for the whole. */
+/* An incomplete sweep is shown too, but the command then fails, so that no one takes it for a whole
+ * one. */
 static bool show_sweep(json_t *first, const struct arguments *arguments,
                        const struct format *format, struct hv_error *error) {
     if (!document_merge(first, arguments->operands, error)) {

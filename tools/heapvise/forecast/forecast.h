@@ -38,7 +38,7 @@ struct server_state {
 
 /* One growth, of all the tables that fill at about the same time. */
 struct growth {
-    uint64_t keys; /* in all databases; the next key sets it off */
+    uint64_t keys; /* in all databases; one more starts the growth */
     uint64_t table_bytes[TABLE_KIND_COUNT];
     uint64_t bytes; /* their sum */
     uint64_t used;  /* just before */

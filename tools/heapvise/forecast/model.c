@@ -4,7 +4,7 @@
 
 enum {
     BUCKETS_MIN = 4,
-    TOGETHER_PERCENT = 1, /* tables that fill within this many keys of each other grow together */
+    TOGETHER_PERCENT = 1, /* tables grow together if they fill at key counts this close */
     MINOR_FACTOR = 16,    /* a table this much smaller than the largest has no line of its own */
 };
 
@@ -58,7 +58,8 @@ static void describe(const struct server_state *server, struct model *model) {
     model->data = server->used - model->rest;
 }
 
-/* The number of keys in all at which the table is full; today's, if its growth is overdue. */
+/* The server's total number of keys when this table becomes full. If it is already full, today's
+ * total. */
 static uint64_t full_at(const struct model *model, const struct table *table) {
     return table->buckets > table->entries ? scaled(model->keys, table->buckets, table->entries)
                                            : model->keys;

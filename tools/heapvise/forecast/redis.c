@@ -138,9 +138,10 @@ static const redisReply *member(const redisReply *pairs, const char *name) {
     return NULL;
 }
 
-/* After deletions a table may be up to ten times larger than its entries suggest. Up to
- * version 7.2, MEMORY STATS gives a table's cost as a fixed amount for each entry plus its buckets,
- * those of both tables while it rehashes. Returns 0 if the figure doesn't have that form. */
+/* Works out a table's number of buckets, which after deletions may be up to ten times what its
+ * entries suggest. Up to version 7.2, MEMORY STATS gives a table's cost as a fixed amount for each
+ * entry, plus its buckets. During a rehash, that includes the buckets of both tables. Returns 0 if
+ * the figure doesn't have that form. */
 static uint64_t buckets_from(const redisReply *database, enum table_kind kind, uint64_t entries) {
     static const struct {
         const char *field;

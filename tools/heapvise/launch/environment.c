@@ -8,7 +8,8 @@
 #include <string.h>
 #include <unistd.h>
 
-/* An environment starts with the variables that it owns. The rest are borrowed from `environ`. */
+/* The first entries of an environment are allocated here, and freed with it. The rest point into
+ * `environ`. */
 enum {
     OWNED_VARIABLES = 3
 };

@@ -83,7 +83,8 @@ static const char *privilege_obstacle(const char *path) {
     return NULL;
 }
 
-/* Of the programs that name no loader, only the loader itself has a library name. */
+/* Whether the file has a library name (DT_SONAME). Static programs and the dynamic loader itself
+ * both name no loader, and this tells them apart: only the loader has such a name. */
 static bool has_soname(Elf *elf, const GElf_Phdr *dynamic) {
     Elf_Data *data =
         elf_getdata_rawchunk(elf, (int64_t)dynamic->p_offset, dynamic->p_filesz, ELF_T_DYN);

@@ -6,10 +6,10 @@
 
 #include <limits.h>
 
-/* Finds `name` as a shell would, but first in the folder `first` unless that is NULL. Then checks
- * that the shim can be preloaded into it or, for a script, into its interpreter; a file that can't
- * be read gets the benefit of the doubt. Returns EXIT_WELL, or else the status that the failure
- * deserves, with `error` filled in. */
+/* Finds `name` as a shell would, but looks in the folder `first` before PATH, unless that is NULL.
+ * Then checks that the shim can be preloaded into the program or, for a script, into its
+ * interpreter. A file that can't be read passes this check. Returns EXIT_WELL, or else the exit
+ * status for the failure, with `error` filled in. */
 enum exit_status program_locate(const char *name, const char *first, char path[static PATH_MAX],
                                 struct hv_error *error);
 

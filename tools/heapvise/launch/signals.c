@@ -20,7 +20,7 @@ void signals_capture(void) {
         sigdelset(&captured, left_alone[i]);
     }
     sigprocmask(SIG_BLOCK, &captured, &inherited_mask);
-    /* Were it ignored, the kernel would discard the children's exit statuses. */
+    /* If SIGCHLD stayed ignored, the kernel would discard the children's exit statuses. */
     sigaction(SIGCHLD, &(struct sigaction){.sa_handler = SIG_DFL}, &inherited_child_action);
 }
 

@@ -189,7 +189,8 @@ static json_t *timeline(const struct source *source, const struct hv_process *pr
     for (uint32_t i = 0; points && i < count; i++) {
         struct hv_point point = process->points[i];
         points = append(points, point_item(source, &point));
-        /* An idle parent notices its child's end late, but the copies were freed at once. */
+        /* A parent that is idle notices late that its child has ended. The copied pages were freed
+         * when the child ended, so the timeline uses that time. */
         const uint64_t gone =
             point.cow ? children_gone_at(source->block, process->life.pid, point.time) : 0;
         if (gone > point.time && (i + 1 == count || gone < process->points[i + 1].time)) {

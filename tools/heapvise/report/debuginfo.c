@@ -125,7 +125,7 @@ static Dwarf_Die *unit_at(Dwfl_Module *module, Dwarf_Addr pc, Dwarf_Addr *bias) 
     if (unit && dwarf_haspc(unit, pc - *bias) > 0) {
         return unit;
     }
-    /* clang writes no index of addresses. */
+    /* clang writes no index from addresses to units, so search the units one by one. */
     unit = NULL;
     while ((unit = dwfl_module_nextcu(module, unit, bias)) && dwarf_haspc(unit, pc - *bias) <= 0) {
     }
@@ -160,7 +160,8 @@ static bool is_mangled(const char *name) {
     return name && name[0] == '_' && name[1] == 'Z';
 }
 
-/* A mangled name says most; any other linkage name is only an alias. */
+/* Prefers a mangled C++ name, which has the scope and the parameters. A linkage name that is not
+ * mangled is only an alias, and is not used. */
 static const char *function_name(Dwarf_Die *function, const char *symbol) {
     Dwarf_Attribute attribute;
     const char *linkage =

@@ -1,5 +1,6 @@
 /* Reading symbols and DWARF with libdw, in a process of its own. When an allocation fails, libdw
- * may crash, assert or exit; that must cost a report its names, and no more. symbols.c asks. */
+ * may crash, assert or exit. In a separate process, that only leaves some frames without names.
+ * symbols.c starts the process, and sends it the questions. */
 #ifndef HEAPVISE_REPORT_DEBUGINFO_H
 #define HEAPVISE_REPORT_DEBUGINFO_H
 
@@ -12,7 +13,8 @@ struct debuginfo_question {
     uint64_t offset;
 };
 
-/* A question gets one for each inlined call, and then one that is not inlined. */
+/* The answer to a question is one of these for each inlined call, and then one for the function
+ * that holds them. */
 struct debuginfo_frame {
     char function[8192]; /* these are empty or 0 if unknown */
     char file[PATH_MAX];

@@ -4,7 +4,7 @@
 #include "report/stack.h"
 
 enum {
-    SURGE_SIZE_RATIO = 8 /* a table much smaller than another adds nothing worth telling */
+    SURGE_SIZE_RATIO = 8 /* a table this many times smaller is left out of a surge */
 };
 
 static bool is_violation(const json_t *resize) {
@@ -19,7 +19,8 @@ static bool same_site(const json_t *a, const json_t *b) {
     return same_field(a, b, *field_text(a, "site") ? "site" : "stack");
 }
 
-/* Resizes that are no finding are told by their sentence alone, which names only this frame. */
+/* A resize that is not a violation is shown without its stack, in a sentence that names one frame.
+ * So two such resizes read the same if that frame is the same. */
 static bool same_culprit(const json_t *a, const json_t *b) {
     return same_site(a, b) || json_equal(stack_table_culprit(json_object_get(a, "stack")),
                                          stack_table_culprit(json_object_get(b, "stack")));

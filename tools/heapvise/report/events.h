@@ -1,4 +1,5 @@
-/* A report's events, folded and picked out in the same way for every form. */
+/* Groups a report's repeated events, and chooses which to show. Text and HTML share this, so that
+ * they agree. */
 #ifndef HEAPVISE_REPORT_EVENTS_H
 #define HEAPVISE_REPORT_EVENTS_H
 
@@ -41,7 +42,8 @@ struct groups {
 struct groups groups_begin(const struct section *section, const json_t *report, size_t most);
 bool groups_next(struct groups *groups, struct group *group);
 
-/* A growth, with those of other tables that began before its old table was freed. */
+/* A *surge* is one table's growth, together with those of other tables that began before its old
+ * table was freed. */
 struct surge {
     const json_t *first, *last; /* NULL if no table grew */
     uint64_t tables;

@@ -52,7 +52,8 @@ void say_holders(const struct holders *holders, FILE *out) {
             plural(holders->sites), size_text(holders->bytes).text);
 }
 
-/* The format has no escape for its separator. */
+/* The folded format separates frames with ';' and has no way to escape one, so a ';' in a name
+ * becomes ':'. */
 static ssize_t write_without_separators(void *out, const char *bytes, size_t size) {
     for (size_t i = 0; i < size; i++) {
         fputc(bytes[i] == ';' ? ':' : bytes[i], out);

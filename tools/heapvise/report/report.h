@@ -24,7 +24,8 @@ json_t *report_load(const char *path, struct hv_error *error);
 
 /* ---- Reading them. Missing or mistyped fields count as zero or empty. ---- */
 
-/* If so, it is for sweep/document.h, and for nothing below. */
+/* Whether the document is a sweep's. If so, pass it to the functions in sweep/document.h, and not
+ * to those below. */
 bool report_is_sweep(const json_t *report);
 
 /* Whether a check was violated. Faults are not findings: they were asked for. */

@@ -86,7 +86,7 @@ static bool append_frame(json_t *frames, const struct debuginfo_question *questi
 static struct debuginfo_question question_about(const struct hv_module *module, uint32_t offset) {
     struct debuginfo_question question;
     struct hv_module *copy = &question.module;
-    memset(&question, 0, sizeof question); /* its bytes are a key */
+    memset(&question, 0, sizeof question); /* padding too: the bytes are a cache key */
     question.offset = offset;
     if (module) {
         memcpy(copy->path, module->path, strnlen(module->path, sizeof copy->path - 1));
@@ -101,7 +101,9 @@ static json_t *look_up(struct symbols *symbols, const struct debuginfo_question 
     bool ok = frames != NULL;
     struct debuginfo_frame frame;
     ask(symbols, question);
-    do { /* to the end even if memory runs out, or the next question would get the rest */
+    /* Read the whole answer even if memory runs out, or the next question would get the rest of
+     * it. */
+    do {
         receive(symbols, &frame);
         ok = ok && append_frame(frames, question, &frame);
     } while (frame.inlined);
@@ -148,7 +150,8 @@ json_t *symbols_stack(struct symbols *symbols, const struct hv_frame *frames, ui
 
 void symbols_release(struct symbols *symbols) {
     if (symbols->reader) {
-        shutdown(symbols->channel, SHUT_RDWR); /* a later child may hold a copy */
+        /* close() is not enough: a child forked later may hold a copy of the socket. */
+        shutdown(symbols->channel, SHUT_RDWR);
         close(symbols->channel);
         waitpid(symbols->reader, NULL, 0);
     }

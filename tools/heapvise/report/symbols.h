@@ -18,10 +18,11 @@ struct symbols {
     bool lost; /* the reader failed, and a line on standard error has said so */
 };
 
-/* A report's stack for those frames: for each, its inlined calls and then the function that holds
- * them. The frames and modules are not trusted. What cannot be known for certain is null, as is
- * everything about a file that has been rebuilt since the run. The stack's items are shared: do not
- * change them. NULL when memory runs out. */
+/* Turns those frames into a report's stack. Each frame gives its inlined calls, and then the
+ * function that holds them. The frames and modules are not trusted. A field that is not known for
+ * certain is null, and so is every name from a file that has been rebuilt since the run.
+ *
+ * The stack's items are shared with other stacks: do not change them. NULL when memory runs out. */
 json_t *symbols_stack(struct symbols *symbols, const struct hv_frame *frames, uint32_t depth,
                       const struct hv_module *modules, uint32_t module_count);
 

@@ -9,7 +9,8 @@ enum {
     FINDINGS_SHOWN = 10,
     RESIZES_SHOWN = 20,
     HOLDERS_SHOWN = 5,
-    LATER_FRAMES_SHOWN = 4, /* later events often follow from the first, which gets them all */
+    /* Only the first event gets all its frames, since later ones often follow from it. */
+    LATER_FRAMES_SHOWN = 4,
 };
 
 static void begin_line(FILE *out) {

@@ -11,7 +11,7 @@
 #include <unistd.h>
 
 #define CONNECT_TICK (2 * HV_MILLISECOND)
-#define DEATH_GRACE HV_SECOND /* from a dying program's closing its sockets to its end */
+#define DEATH_GRACE HV_SECOND /* how long a program may take to end once its sockets close */
 
 enum {
     POLL_MILLISECONDS = 10,
@@ -51,7 +51,8 @@ static bool is_ready(int socket, short events, int milliseconds) {
     return poll(&(struct pollfd){.fd = socket, .events = events}, 1, milliseconds) > 0;
 }
 
-/* A forked child can hold the socket open, so the program's end is looked for as well. */
+/* Waits until the socket is ready. It also watches for the program's end, since a forked child can
+ * keep the socket open after that. */
 static bool await(struct run *run, short events, struct hv_error *error) {
     for (;;) {
         if (!run_pause(run, 0, error) || !run_in_time(run, run->server.name, "answer", error)) {
@@ -85,7 +86,8 @@ bool client_receive_more(struct run *run, struct hv_error *error) {
     return scope_check(&run->scope, &connection->input, error);
 }
 
-/* If the other end has closed, whatever it said first is left for the reader to find. */
+/* A closed connection is not an error here. The server may have sent a reply before it closed, and
+ * the reader will find that. */
 static bool transmit(struct run *run, const struct buffer *request, struct hv_error *error) {
     bool ok = scope_check(&run->scope, request, error);
     for (size_t sent = 0; ok && sent < request->size;) {
@@ -123,7 +125,8 @@ static bool try_address(struct connection *connection, const struct sockaddr *ad
     return true;
 }
 
-/* A program whose arguments name neither address may have one from a configuration file. */
+/* If the arguments name neither $SOCKET nor $PORT, both are tried, since the program may have got
+ * one from a configuration file. */
 static bool try_connecting(struct run *run) {
     const struct workspace *place = &run->workspace;
     const unsigned names = run->server.names ? run->server.names : NEEDS_SOCKET | NEEDS_PORT;
@@ -150,8 +153,9 @@ static bool ask(struct run *run, const char *const *words, struct buffer *reply,
     return ok;
 }
 
-/* Tells the protocols apart by a RESP PING, whose three lines each get ERROR from memcached. Then
- * waits for a Redis that is still loading its snapshot. */
+/* Finds out which protocol the server speaks, by sending PING in RESP. That request has three
+ * lines, and memcached answers ERROR to each. Then waits for a Redis that is still loading its
+ * snapshot. */
 static bool exchange_greetings(struct run *run, struct hv_error *error) {
     static const char *const ping[] = {"PING", NULL};
     struct connection *connection = &run->connection;
@@ -202,7 +206,8 @@ static bool prepare(struct run *run, struct hv_error *error) {
 bool client_send(struct run *run, const char *const *words, struct hv_error *error) {
     buffer_truncate(&run->reply, 0);
     const bool ok = prepare(run, error) && ask(run, words, &run->reply, error);
-    /* After refusing a command, memcached may go on to answer its data as another. */
+    /* When memcached refuses a storage command, it may read the data line as another command and
+     * send a second reply. A new connection avoids taking that for the next answer. */
     if (strcasecmp(words[0], "QUIT") == 0 || (run->connection.protocol == &protocol_memcached &&
                                               strstr(buffer_text(&run->reply), "ERROR"))) {
         client_close(&run->connection);

@@ -15,7 +15,7 @@ enum order {
 
 struct comparison {
     const char *sign;
-    unsigned accepts; /* orders; none for `contains` */
+    unsigned accepts; /* the bits of enum order for which it holds; 0 for `contains` */
     bool needs_numbers;
 };
 
@@ -57,7 +57,8 @@ static bool require_number(const char *written, const struct value *value, struc
                    buffer_text(&value->text));
 }
 
-/* A lone word that is no expression is text, such as OK, wherever text could make sense. */
+/* Checks the right side. If it is a single word that is not a valid expression, such as OK, it is
+ * taken as text, unless the comparison needs a number. */
 static bool check_right(struct scope *scope, struct condition *condition, bool needs_number,
                         struct value *right, struct hv_error *error) {
     const char *text = condition->right;

@@ -37,8 +37,8 @@ static void format_store(struct buffer *out, const char *key, const char *value,
     format(out, (const char *const[]){"set", key, figures, value, NULL});
 }
 
-/* Takes the bytes up to the first line end that has at least `least` before it. They last until the
- * next call. */
+/* Takes the next line from the input. A line end within the first `least` bytes is data, and does
+ * not end the line. The result is valid until the next call. */
 static const char *take_line(struct run *run, size_t least, size_t *length,
                              struct hv_error *error) {
     struct connection *connection = &run->connection;

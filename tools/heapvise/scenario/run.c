@@ -71,7 +71,7 @@ static bool perform(struct run *run, struct hv_error *error) {
     if (!run_pause(run, 0, error)) {
         return false;
     }
-    /* A signal may find that an earlier one has done its work. */
+    /* `kill` and `stop` accept a program that has just ended from an earlier signal. */
     const bool signals = step->type == STEP_KILL || step->type == STEP_STOP;
     if (step->needs & NEEDS_RUNNING && !server_is_running(&run->server) &&
         !(signals && !sigisemptyset(&run->server.sent))) {
@@ -83,7 +83,8 @@ static bool perform(struct run *run, struct hv_error *error) {
     if (run->scope.broken || run->end == SCENARIO_INTERRUPTED) {
         return false;
     }
-    /* A step may lose the program if that is what the scenario is about. */
+    /* The program may die or drop the connection during a step, if the scenario goes on to read
+     * `exit`. */
     const bool lost = run->end == SCENARIO_DIED || run->end == SCENARIO_REFUSED;
     const bool provokes =
         step->type == STEP_START || step->type == STEP_SEND || step->type == STEP_FILL;
@@ -94,7 +95,7 @@ static bool perform(struct run *run, struct hv_error *error) {
     if (run->end == SCENARIO_PASSED) {
         run->end = SCENARIO_REFUSED;
     }
-    server_check(run, error); /* a death explains more than whatever followed from it */
+    server_check(run, error); /* if the program has died, report that as the cause */
     return false;
 }
 
@@ -108,7 +109,7 @@ static bool perform_all(struct run *run, struct hv_error *error) {
     return server_check_intercepted(run, error) && server_dismiss(run, error);
 }
 
-/* After a failure, lets a program that is left end in its own way. */
+/* After a failed step, asks a program that is still running to end, and gives it time to do so. */
 static void wind_down(struct run *run) {
     const enum scenario_end verdict = run->end;
     struct hv_error ignored;

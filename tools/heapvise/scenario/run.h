@@ -1,7 +1,8 @@
-/* One run of a scenario, as its parts see it.
+/* The state of one run of a scenario, and the functions that work on it.
  *
- * A function that fails fills in the error. It also calls run_fail() to give a verdict, or
- * run_break() if the fault is the tool's own. With neither, the step "couldn't be done". */
+ * A function that fails fills in the error. It may also call run_fail(), to say how the scenario
+ * ends, or run_break(), if the error is the tool's own. If it calls neither, the scenario ends with
+ * SCENARIO_REFUSED. */
 #ifndef HEAPVISE_SCENARIO_RUN_H
 #define HEAPVISE_SCENARIO_RUN_H
 
@@ -73,7 +74,8 @@ void run_extend(struct run *run);
 /* Attends to the program, and rests for at most that long. Fails if the tool is interrupted. */
 bool run_pause(struct run *run, uint64_t nanoseconds, struct hv_error *error);
 
-/* Fails once the deadline has passed, saying that `subject` "did not `verb`" by then. */
+/* Fails once the deadline has passed, with a message such as "the command did not finish ...", made
+ * from `subject` and `verb`. */
 bool run_in_time(struct run *run, const char *subject, const char *verb, struct hv_error *error);
 
 /* Whether this step or a later one reads `exit`, before any other step needs the program. */
@@ -93,7 +95,8 @@ bool server_await_end(struct run *run, struct hv_error *error);
 /* Sends SIGTERM, and waits for the end. */
 bool server_stop(struct run *run, struct hv_error *error);
 
-/* Stops a program that outlasted the steps. Fails only if it crashed, or on an interruption. */
+/* Stops a program that is still running after the last step. Fails only if it crashed, or if the
+ * tool was interrupted. */
 bool server_dismiss(struct run *run, struct hv_error *error);
 
 /* Says how the program ended, with the verdict SCENARIO_DIED. Returns false. */

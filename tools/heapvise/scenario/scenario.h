@@ -31,8 +31,9 @@ void scenario_free(struct scenario *scenario);
 
 /* All zeros runs the scenario as it is written. */
 struct scenario_options {
-    /* For each program that it starts, over the scenario's own opening settings. Rules add up, and
-     * these are set again after a `set fail=off`. */
+    /* Applied to each program that the scenario starts. They override the scenario's own opening
+     * settings, except that rules are added to its rules. These rules are set again after a `set
+     * fail=off`. */
     const struct hv_change *settings;
     const struct hv_probes *probes;
     uint64_t timeout; /* each step's deadline; 0 for SCENARIO_TIMEOUT */
@@ -67,10 +68,12 @@ struct scenario_result {
     char *details;
 };
 
-/* Runs the steps until one fails. A program that is left then gets SIGTERM and a step's deadline to
- * end, or SIGKILL at once after a timeout or an interruption; only a crash with no new fault
- * changes the verdict. Finally this kills every child of the calling process, so call it from a
- * pool's job. False only for the tool's own errors, such as a program that can't be found. */
+/* Runs the steps until one fails. If a program is still running then, it gets SIGTERM, and one
+ * step's deadline in which to end. After a timeout or an interruption it gets SIGKILL at once. How
+ * it ends changes the verdict only if it crashes with no further fault injected.
+ *
+ * Finally this kills every child of the calling process, so call it from a pool's job. It returns
+ * false only for the tool's own errors, such as a program that can't be found. */
 bool scenario_run(const struct scenario *scenario, const struct scenario_options *options,
                   struct scenario_result *result, struct hv_error *error);
 

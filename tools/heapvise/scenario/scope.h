@@ -1,5 +1,6 @@
-/* What names stand for. The same code expands and evaluates a step twice: while the file is
- * checked, when whatever depends on the run is `unknown`, and again when the step is done. */
+/* Variables and their values. The same code expands and evaluates each step twice. The first time
+ * is when the file is checked, and values that depend on the run are then marked `unknown`. The
+ * second time is when the step is done. */
 #ifndef HEAPVISE_SCENARIO_SCOPE_H
 #define HEAPVISE_SCENARIO_SCOPE_H
 

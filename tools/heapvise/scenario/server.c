@@ -24,7 +24,7 @@ static bool add_rules(struct hv_change *into, const struct hv_change *from,
     return true;
 }
 
-/* Lays the caller's settings over the scenario's own. */
+/* Applies the caller's settings on top of the scenario's own. */
 static bool complete_opening(struct run *run, struct hv_error *error) {
     struct hv_change *opening = &run->opening;
     const struct hv_change *outer = run->options->settings;
@@ -111,7 +111,8 @@ bool server_start(struct run *run, const char *const *argv, unsigned names,
             return false;
         }
     }
-    /* Greeting it now keeps the connection's own allocations clear of the faults to come. */
+    /* Connect and greet now, so that the server allocates for the connection before later steps set
+     * any fault. */
     return !server->names || client_connect(run, run_will_talk(run), error);
 }
 
@@ -150,8 +151,9 @@ bool server_stop(struct run *run, struct hv_error *error) {
     return server_await_end(run, error);
 }
 
-/* A program may be dying as the last step ends, so a fatal signal still counts. But a rule that was
- * left in force may strike while it shuts down, and that is not what the scenario was about. */
+/* The program may already be crashing as the last step ends, so a fatal signal still fails the
+ * scenario. The exception is a crash after a new fault. That comes from a rule that was left in
+ * force and fired during shutdown, which the scenario did not set out to test. */
 bool server_dismiss(struct run *run, struct hv_error *error) {
     struct server *server = &run->server;
     if (!server->launch.pid || server->end_known) {

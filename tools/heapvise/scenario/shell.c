@@ -20,8 +20,8 @@ enum {
     EVIDENCE_SIZE = 4096,
 };
 
-/* The scenario's variables, `path`, and the rest of the tool's environment. Only the array is new.
- */
+/* The scenario's variables, `path`, and the rest of the tool's environment. The caller frees the
+ * array, but not the strings. */
 static char **make_environment(struct scope *scope, char *path) {
     size_t count = 0;
     while (environ[count]) {
@@ -74,7 +74,7 @@ static pid_t spawn(struct run *run, const char *command, int out, int err, struc
     return pid;
 }
 
-/* A shell that is given up on is left for the end of the run, which kills every child. */
+/* If the wait fails, the shell is left running. The end of the run kills every child. */
 static bool await_success(struct run *run, pid_t pid, struct hv_error *error) {
     int status = 0;
     while (waitpid(pid, &status, WNOHANG) == 0) {

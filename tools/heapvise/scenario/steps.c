@@ -12,7 +12,7 @@
 
 #define WAIT_INTERVAL (10 * HV_MILLISECOND)
 #define FILL_SIZE_MAX (64 << 20)
-#define FILL_TTL_MAX (HV_SECOND * 60 * 60 * 24 * 30) /* memcached takes more for a date */
+#define FILL_TTL_MAX (HV_SECOND * 60 * 60 * 24 * 30) /* memcached reads more as a date */
 
 static bool fail_usage(const struct step *step, struct hv_error *error) {
     const struct step_kind *kind = &step_kinds[step->type];
@@ -119,7 +119,8 @@ static bool perform_stop(struct run *run, const struct step *step, struct hv_err
 
 /* ---- set ---- */
 
-/* For a word whose value only the run will tell. A budget is assumed not to be 0. */
+/* Checks the name of a setting whose value is not known until the run. If it is a budget, assumes
+ * that the value will not be 0. */
 static bool check_setting_name(const char *word, struct hv_change *change, struct hv_error *error) {
     char name[64];
     snprintf(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
@@ -320,7 +321,9 @@ static bool check_condition(struct checker *checker, struct step *step, struct h
 
 /* A value that can't be read or compared, such as a missing field, counts as not holding. */
 static bool perform_condition(struct run *run, const struct step *step, struct hv_error *error) {
-    /* The deadline for an answer is each attempt's own, so that a hang is told from a long wait. */
+    /* A `wait` ends at `give_up`, but each attempt gets a full deadline of its own for the server's
+     * answer. So a server that hangs is reported as a timeout, and a condition that stays false as
+     * unmet. */
     const uint64_t give_up = step->type == STEP_WAIT ? run->deadline : 0;
     for (;;) {
         const bool had_ended = !server_is_running(&run->server);

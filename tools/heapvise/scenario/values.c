@@ -42,7 +42,8 @@ static const struct figure *find_figure(const char *name, struct hv_error *error
     return NULL;
 }
 
-/* A forked child starts with its parent's heap, and so may well have the higher peak. */
+/* The figures of the process with the highest peak. Forked children are left out: one starts with
+ * its parent's heap, so it often has the higher peak. */
 static struct hv_usage program_usage(struct hv_block *block) {
     struct hv_usage best = {.levels = hv_control_store(block)->levels};
     for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {

@@ -6,10 +6,11 @@
 
 bool value_read(struct scope *scope, const char *name, struct value *value, struct hv_error *error);
 
-/* For a name that is no value: fails, with a suggestion, if it is nearly one. */
+/* For a name that is not known: fails, with a suggestion, if it looks like a mistyped known
+ * name. */
 bool value_check_spelling(const struct scope *scope, const char *name, struct hv_error *error);
 
-/* Whether `let` must leave that name alone. */
+/* Whether the name is built in, so that `let` may not set it. */
 bool value_is_reserved(const char *name, size_t length);
 
 #endif

@@ -33,8 +33,9 @@ const char *word_end(const char *text) {
     return quote ? NULL : text;
 }
 
-/* What a word processor or a web page puts in place of a quote or a space. Taken as part of a word,
- * it would make `!=` hold whatever the reply. */
+/* Refuses the curly quotes and special spaces that come with text pasted from a word processor or a
+ * web page. They would become part of the word, and a `!=` against that word would then hold for
+ * any reply. */
 static bool check_lookalikes(const char *word, struct hv_error *error) {
     if (strncmp(word, "\u201c", strlen("\u201c")) == 0 ||
         strncmp(word, "\u2018", strlen("\u2018")) == 0) {

@@ -43,7 +43,8 @@ static bool find_free_port(struct sockaddr_in *address) {
     return found;
 }
 
-/* The port must stay unbound for the program, so runs claim it by an abstract socket's name. */
+/* Finds a free port, and keeps other runs from choosing it. We can't do that by binding it, since
+ * the program has to. So each run binds an abstract Unix socket that is named after its port. */
 static bool claim_port(struct workspace *workspace, struct hv_error *error) {
     workspace->claim = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     for (int i = 0; workspace->claim >= 0 && i < PORT_ATTEMPTS && find_free_port(&workspace->port);

@@ -1,11 +1,12 @@
-/* What is normal for the program, learnt from several fault-free runs. Whatever differs among them
- * is not held against a trial. Each site's leftovers are kept in the catalog. */
+/* What is normal for the program, learnt from several fault-free runs. If something differs even
+ * among those runs, such as a time in the output, then a difference in it is no finding in a trial.
+ * What each site normally holds at exit is kept in the catalog. */
 #ifndef HEAPVISE_SWEEP_BASELINE_H
 #define HEAPVISE_SWEEP_BASELINE_H
 
 #include "sweep/evidence.h"
 
-/* All zeros has seen no run. */
+/* Start from all zeros. */
 struct baseline {
     unsigned runs;
     struct ending first;
@@ -14,10 +15,11 @@ struct baseline {
     bool output_varies, ending_varies;
 };
 
-/* Fails, saying why, if nothing can be learnt by comparing trials with such a run. */
+/* Checks a fault-free run. Fails, saying why, if trials can't be compared with it: for example, if
+ * it crashed or hung. */
 bool baseline_check(const struct ending *ending, uint64_t timeout, struct hv_error *error);
 
-/* Sorts the evidence's leftovers. */
+/* Learns from one more fault-free run. As a side effect, sorts the evidence's leftovers. */
 void baseline_add(struct baseline *baseline, struct catalog *catalog, struct evidence *evidence);
 
 /* Appends the reasons to doubt the sweep to an array. False when memory runs out. */

@@ -23,7 +23,7 @@ struct site {
     uint64_t program; /* a hash of the executable in which it allocated, or 0 if it never did */
     struct amount left_least, left_most; /* what it still held at exit */
 
-    uint64_t trigger; /* if only error paths reach it: the lowest id whose failure leads here */
+    uint64_t trigger; /* on an error path: the lowest site id whose failure leads here */
 };
 
 /* All zeros is an empty catalog. */
@@ -41,7 +41,8 @@ bool site_parse(const char *text, uint64_t *id);
 /* NULL if there is no such site. */
 struct site *catalog_find(const struct catalog *catalog, uint64_t id);
 
-/* Finds the site, or adds one with only its id. It never moves. NULL when memory runs out. */
+/* Finds the site, or adds one with only its id filled in. The pointer stays valid when more are
+ * added. NULL when memory runs out. */
 struct site *catalog_site(struct catalog *catalog, uint64_t id);
 
 /* Finds or adds the module, and returns its number. HV_NONE when memory runs out. */

@@ -1,12 +1,16 @@
-/* Choosing among the sites that only error paths reach.
+/* Choosing which of the sites on error paths to try.
  *
- * One error handler, called from everywhere, makes many times more stacks than the fault-free run
- * has. So only enough are tried to put a failure under each *new call*: a frame that no site of the
- * fault-free run has. Each new call goes to the site with the lowest id that has it. That site is
- * also the lowest in any shard that sees it, so every shard makes the trials that a whole sweep
- * would, and a merge need only drop the others.
+ * One error handler that is called from everywhere makes many times more stacks than the fault-free
+ * run has, so trying them all would take too long. Instead we look at *new calls*: frames that are
+ * in no stack of the fault-free run. We try just enough sites to have each new call in the stack of
+ * one failed allocation.
  *
- * A call is named "module+offset", and `taken` is a JSON object that serves as a set of them. */
+ * Of the sites that contain a new call, the one with the lowest id is chosen. Any shard that sees
+ * that site chooses it too, since no other can have a lower id. So the shards together make every
+ * trial that a whole sweep would make, and perhaps some more, which a merge drops.
+ *
+ * A call is named "module+offset". `taken` is the set of the calls that already have a site, stored
+ * as the keys of a JSON object. */
 #ifndef HEAPVISE_SWEEP_COVER_H
 #define HEAPVISE_SWEEP_COVER_H
 
@@ -15,13 +19,14 @@
 /* The calls of the fault-free run's sites, as a set. NULL when memory runs out. */
 json_t *cover_usual(const struct catalog *catalog);
 
-/* An array of the site's calls that are not in `usual`. A new chain of usual calls counts as one
- * call, named by the site's id. NULL when memory runs out. */
+/* An array of the site's calls that are not in `usual`. If every call is usual and only their order
+ * is new, the whole stack counts as one new call, named by the site's id. NULL when memory runs
+ * out. */
 json_t *cover_new_calls(const struct catalog *catalog, const struct site *site,
                         const json_t *usual);
 
-/* Leaves in `calls` only those that are not yet taken, and takes them. Offer sites in order of id.
- * False when memory runs out. */
+/* Removes from `calls` those that are already in `taken`, and adds the rest to `taken`. Call it for
+ * the sites in order of id. False when memory runs out. */
 bool cover_take(json_t *taken, json_t *calls);
 
 #endif

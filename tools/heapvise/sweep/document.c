@@ -139,8 +139,9 @@ static int by_site_then_trigger(const void *left, const void *right) {
     return order ? order : strcmp(field_text(a, "after"), field_text(b, "after"));
 }
 
-/* As one sweep would have them: error-path sites last, as cover.h chooses them, and each under
- * its lowest trigger. */
+/* Joins two shards' sites into the list that one whole sweep would have made. Sites on error paths
+ * come last, and only those that cover.h chooses are kept. If shards tried one under different
+ * triggers, the trial with the lowest trigger is kept. */
 static json_t *merge_sites(const json_t *first, const json_t *second) {
     const size_t split = json_array_size(first);
     const size_t count = split + json_array_size(second);

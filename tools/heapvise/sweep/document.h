@@ -18,10 +18,10 @@ bool document_merge(json_t *first, const char *const *paths, struct hv_error *er
 /* Fails, saying what is missing, if a shard is absent or was interrupted. */
 bool document_check_complete(const json_t *document, struct hv_error *error);
 
-/* Of an item in "sites". */
+/* The outcome of an item in "sites". */
 enum outcome document_outcome(const json_t *site);
 
-/* Whether that item, or any item, fails the sweep. */
+/* The first says whether that item fails the sweep; the second, whether any item does. */
 bool document_site_fails(const json_t *document, const json_t *site);
 bool document_fails(const json_t *document);
 

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* A record is one of these as a byte, and then the struct. */
+/* Each record is one byte, which holds one of these values, and then the struct named here. */
 enum record {
     RECORD_PROGRAM,  /* nothing follows; module numbers start again */
     RECORD_MODULE,   /* struct hv_module */
@@ -26,8 +26,10 @@ bool ending_is_orderly(const struct ending *ending) {
 
 #define WRITE_RECORD(out, kind, value) (fputc(kind, out), fwrite(&(value), sizeof(value), 1, out))
 
-/* A forked child, an image replaced by exec and a process that lives on all hold memory that they
- * were never meant to free. In a trial, only a process that had a fault can have leaked from it. */
+/* Whether the blocks that the process holds at its end can be leaks. Three kinds of process were
+ * never meant to free their memory: a forked child, a program that exec replaced, and one that is
+ * still running. In a trial, a process that had no fault is left out too, since the fault can't
+ * have made it leak. */
 static bool should_be_tidy(struct hv_block *block, struct hv_process *process, bool fault_free) {
     for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
         const struct hv_process *other = &block->processes[i];

@@ -56,9 +56,11 @@ void evidence_write_program(FILE *out, const struct launch *launch, const struct
                             bool fault_free);
 void evidence_write_ending(FILE *out, const struct ending *ending);
 
-/* Reads a worker's result, and adds its sites to the catalog. `failed` is 0 for a fault-free run,
- * or else the trial's site, which becomes the trigger of those new to it if `triggers` is set and
- * the program exited. The caller frees `leftovers`, even on failure, which is lack of memory. */
+/* Reads a worker's result, and adds its sites to the catalog. `failed` is the site that the trial
+ * failed, or 0 for a fault-free run. If `triggers` is set and the program came to an orderly end,
+ * `failed` becomes the trigger of each site that no fault-free run has.
+ *
+ * False when memory runs out. The caller frees `leftovers` in either case. */
 bool evidence_read(struct evidence *evidence, const char *result, size_t size,
                    struct catalog *catalog, uint64_t failed, bool triggers);
 

@@ -57,7 +57,7 @@ static bool drain(struct input *input, int spool, struct hv_error *error) {
         }
         char chunk[1 << 16];
         const ssize_t size = read(STDIN_FILENO, chunk, sizeof chunk);
-        if (size == 0 || (size < 0 && errno == EBADF)) { /* nohup leaves it unreadable */
+        if (size == 0 || (size < 0 && errno == EBADF)) { /* nohup leaves stdin unreadable */
             return true;
         }
         if (size < 0 || write(spool, chunk, (size_t)size) != size) {
@@ -126,7 +126,8 @@ bool input_capture(struct input *input, const char *beside, struct hv_error *err
 
 _Static_assert(INPUT_SHORT_MAX <= PIPE_BUF, "a short input fits a pipe that nothing reads yet");
 
-/* Of the same kind as the replay command will give, since a program may treat each differently. */
+/* The descriptor is a file or a pipe, whichever the replay command will use, since a program may
+ * behave differently with each. */
 int input_open(const struct input *input, struct hv_error *error) {
     int ends[2] = {-1, -1};
     if (input->path[0] || input->size == 0) {

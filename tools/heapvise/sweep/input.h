@@ -18,8 +18,9 @@ struct input {
     const char *warning; /* or NULL */
 };
 
-/* Reads standard input to its end, unless it is a terminal, a named file or a pipe that stays
- * silent. A long one is saved for good, as BESIDE.stdin or, if that is NULL, in TMPDIR. */
+/* Reads standard input to its end. Three kinds are not read: a terminal, a file that can be opened
+ * again by name, and a pipe that stays silent. A long input is saved in a file that outlasts the
+ * sweep, for replays: BESIDE.stdin or, if `beside` is NULL, one in TMPDIR. */
 bool input_capture(struct input *input, const char *beside, struct hv_error *error);
 
 /* A new descriptor at the input's start, or -1. */

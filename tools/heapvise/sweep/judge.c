@@ -25,9 +25,17 @@ static struct amount usual_total(const struct catalog *catalog, uint64_t program
     return total;
 }
 
-/* What a program keeps for good may come from another stack after a fault: a cache is filled by a
- * later caller, or a buffer stays as it was before a realloc. So unless more blocks are left in
- * all, only a site that normally frees everything can leak, and not by replacing as much. */
+/* A site that holds more blocks at exit than it does in fault-free runs has not always leaked.
+ * Programs keep some blocks for good, and after a fault those may come from another site. For
+ * example, a cache is filled by a later caller, or a realloc fails and the old buffer stays.
+ *
+ * So such a site is kept as a leak in only two cases. In the first, the whole program holds more
+ * blocks than usual. In the second, the site is `tidy`, which means that it normally frees
+ * everything, and its blocks have not just `moved` there from another site. They count as moved if
+ * the program holds exactly the usual number of blocks, and no more bytes than usual.
+ *
+ * Say that a program normally ends with one block of 80 bytes. One of 40 bytes at a tidy site, in
+ * its place, is no leak. One of 100 bytes is. */
 void judge_sift(const struct catalog *catalog, struct evidence *evidence) {
     struct amount total = {0};
     struct amount usual = {0};
@@ -57,8 +65,9 @@ void judge_sift(const struct catalog *catalog, struct evidence *evidence) {
     evidence->leftovers = fewer ? fewer : evidence->leftovers;
 }
 
-/* libc frees its stream buffers at exit only in a process with one thread and no sanitizer, and the
- * loader keeps its records of any library that can't be unloaded. */
+/* Whether libc or the loader keeps this block, which is then no leak of the program's. libc frees
+ * its stream buffers at exit only in a process with one thread and no sanitizer. The loader keeps
+ * its records of any library that can't be unloaded. */
 static bool is_kept_by_runtime(const json_t *stack) {
     const json_t *frame = json_array_get(stack, 0);
     return strstr(field_text(frame, "function"), "file_doallocate") ||
@@ -104,7 +113,9 @@ static bool is_runtime(const json_t *frame) {
     return false;
 }
 
-/* Passing over too many frames only splits a finding, but too few would hide one in another. */
+/* Whether the frame looks like an allocation wrapper. The test is generous on purpose. If it takes
+ * an ordinary function for a wrapper, one bug is merely reported once for each caller. If it misses
+ * a wrapper, different bugs are reported as one, and all but the first are hidden. */
 static bool is_helper(const json_t *frame) {
     const char *function = field_text(frame, "function");
     return strstr(function, "alloc") || strcasestr(function, "strdup") ||

@@ -13,7 +13,8 @@ struct verdict {
     struct amount leaked;      /* at all sites */
 };
 
-/* Keeps only the leftovers that are beyond the fault-free runs'. Call it once for each trial. */
+/* Removes from `evidence` the leftovers that the fault-free runs explain, so that only possible
+ * leaks remain. Call it once for each trial. */
 void judge_sift(const struct catalog *catalog, struct evidence *evidence);
 
 /* `site` is the one that was failed. False when memory runs out. */

@@ -15,7 +15,8 @@
 #include <unistd.h>
 
 #define TICK (20 * HV_MILLISECOND)
-/* A longer tick means that everything was paused. */
+/* If a tick takes longer than this, everything was paused. Only this much of it counts toward the
+ * timeout. */
 #define TICK_COUNTED_MAX (250 * HV_MILLISECOND)
 enum {
     STARVATION_MAX = 20, /* a busy machine stretches a timeout by at most this factor */
@@ -94,7 +95,8 @@ static uint64_t time_queued(pid_t pid) {
     return longest;
 }
 
-/* Time spent waiting for a core doesn't count, so a busy machine makes no hangs. */
+/* Whether the run has passed its timeout. Time spent waiting for a core doesn't count, or a correct
+ * program on a busy machine would be called a hang. */
 static bool is_overdue(struct launch *launch, uint64_t elapsed, uint64_t timeout) {
     if (elapsed < timeout) {
         return false;
@@ -211,7 +213,7 @@ static bool observe_program(struct run *run, struct hv_error *error) {
 static bool inspect(void *context, struct launch *launch, bool forced, struct hv_error *error) {
     struct run *run = context;
     run->ending.timed_out |= forced;
-    if (is_fault_signal(fatal_signal(launch))) { /* the scenario itself sends the others */
+    if (is_fault_signal(fatal_signal(launch))) { /* other signals come from the scenario */
         run->ending.signal = fatal_signal(launch);
     }
     return take_evidence(run, launch, error);

@@ -35,7 +35,8 @@ static bool put_leak(struct sweep *sweep, json_t *item, const struct verdict *ve
            object_put(leak, "stack", catalog_stack(&sweep->catalog, verdict->leaker));
 }
 
-/* A finding that the trigger has by itself is the trigger's doing. */
+/* For a site on an error path: returns its trigger's item, if failing the trigger alone gave the
+ * same finding. The finding is then blamed on the trigger, and not on this site. */
 static const json_t *find_origin(const json_t *items, const struct trial *trial,
                                  const struct verdict *verdict) {
     const struct phrase trigger = site_text(trial->target.trigger);

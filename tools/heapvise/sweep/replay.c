@@ -36,7 +36,8 @@ static struct phrase number_text(uint64_t number) {
     return phrase;
 }
 
-/* False if the sweep has no such setting. Its "fail" is the selectors. */
+/* Writes the value of one setting, or returns false if the sweep has none. For "fail", the value is
+ * the sweep's selectors. */
 static bool setting_text(const struct sweep_plan *plan, enum hv_setting setting,
                          struct rule_text *word) {
     const struct hv_levels *levels = &plan->settings.levels;
@@ -97,7 +98,8 @@ struct replay {
 
 static void add_settings(struct script *script, const struct sweep_plan *plan, bool selectors) {
     for (enum hv_setting setting = 0; setting < HV_SETTING_COUNT; setting++) {
-        /* A seed of 0 is a sweep's default, and the rules for a plain run make no use of it. */
+        /* Leave the seed out where it makes no difference. 0 is a sweep's default, and the rules of
+         * a replay with `heapvise run` use no seed. */
         const bool needless = (setting == HV_SETTING_SEED && !plan->settings.levels.seed) ||
                               (setting == HV_SETTING_FAIL && !selectors);
         struct rule_text word;
@@ -107,7 +109,8 @@ static void add_settings(struct script *script, const struct sweep_plan *plan, b
     }
 }
 
-/* For what a plain run shows by itself, which is also the form to put under a debugger. */
+/* A replay with `heapvise run`, for outcomes that one run shows by itself, such as a crash. This
+ * form is also the one to use with a debugger. */
 static void add_run(struct script *script, const struct replay *replay) {
     FILE *out = script->command.stream;
     if (replay->outcome == OUTCOME_HANG) {
@@ -125,7 +128,8 @@ static void add_run(struct script *script, const struct replay *replay) {
     }
 }
 
-/* For what shows only beside a fault-free run. */
+/* A replay with `heapvise sweep --replay`, for outcomes that need a fault-free run to compare with,
+ * such as a leak. */
 static void add_sweep(struct script *script, const struct replay *replay) {
     const struct sweep_plan *plan = replay->plan;
     FILE *out = script->command.stream;

@@ -5,7 +5,8 @@
 #include "sweep/outcome.h"
 #include "sweep/sweep.h"
 
-/* Longer than a rule may be, so that the parser refuses one that is too long. */
+/* The buffer is longer than the longest valid rule. A rule that is too long is then refused by the
+ * parser, and never cut down to another valid rule. */
 struct rule_text {
     char text[2 * HV_RULE_TEXT_MAX];
 };

@@ -22,7 +22,7 @@ static bool is_printable(struct script *script, const char *word) {
     return unchanged;
 }
 
-/* As the inside of a single-quoted format for printf(1). */
+/* Writes the bytes as a format for printf(1), to stand between single quotes. */
 static void write_format(FILE *out, const char *bytes, size_t size) {
     for (size_t i = 0; i < size; i++) {
         const unsigned char byte = (unsigned char)bytes[i];
@@ -38,8 +38,9 @@ static void write_format(FILE *out, const char *bytes, size_t size) {
     }
 }
 
-/* Bytes that would not survive a terminal or JSON are made by printf. A command substitution drops
- * final newlines, so a dot guards them on their way through a variable. */
+/* A word with bytes that a terminal or JSON would damage is made by "$(printf ...)". The shell
+ * drops the newlines at the end of such a substitution. To keep them, a dot is added, the result is
+ * stored in a variable, and the dot is removed where the variable is used. */
 void script_add_word(struct script *script, const char *word) {
     static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
                                 "%+,-./:=@_";

@@ -26,7 +26,8 @@ struct sweep {
     size_t runs;
     int interrupted;
 
-    /* The stage in hand. Its jobs are the trials from `first_trial` on, or fault-free runs. */
+    /* The stage that is running. Its jobs are fault-free runs if this is set, and otherwise the
+     * trials from `first_trial` on. */
     bool fault_free;
     size_t first_trial, done, total;
     struct progress progress;

@@ -34,7 +34,8 @@ static bool collect_fault_free(struct sweep *sweep, const char *result, size_t s
     struct evidence evidence;
     bool ok =
         evidence_read(&evidence, result, size, &sweep->catalog, 0, false) || out_of_memory(error);
-    /* Once there are trials, a bad run costs them some trust, but doesn't lose them. */
+    /* A bad fault-free run stops the sweep only before the trials. After them, it is added to the
+     * baseline like any other. The trials' results are then less certain, but they are not lost. */
     if (ok && !sweep->trial_count && !baseline_check(&evidence.ending, sweep->timeout, error)) {
         if (sweep->baseline.runs) {
             hv_fail_in(error, "a second run differs (if runs share a file or port, add --jobs 1)");
@@ -113,7 +114,8 @@ static bool add_trial(struct sweep *sweep, struct target target, struct hv_error
     return catalog_site(&sweep->catalog, target.site) || out_of_memory(error);
 }
 
-/* The later runs are side by side, as trials are, so they show whether runs disturb each other. */
+/* The first run is alone. The others run at the same time, as trials will, which shows whether runs
+ * disturb each other. */
 static bool learn_baseline(struct sweep *sweep, struct hv_error *error) {
     const struct sweep_plan *plan = sweep->plan;
     const uint64_t patient = plan->scenario ? SCENARIO_TIMEOUT : FAULT_FREE_TIMEOUT;
@@ -135,7 +137,8 @@ static bool learn_baseline(struct sweep *sweep, struct hv_error *error) {
     return true;
 }
 
-/* Shards divide sites by id, so they agree on each even if their fault-free runs differ. */
+/* A site's id alone decides which shard tries it. So shards agree on that even if their fault-free
+ * runs found different sites. */
 static bool add_usual_sites(struct sweep *sweep, struct hv_error *error) {
     const struct sweep_plan *plan = sweep->plan;
     for (size_t i = 0; i < sweep->catalog.site_count; i++) {
@@ -155,8 +158,9 @@ static bool add_usual_sites(struct sweep *sweep, struct hv_error *error) {
                : hv_fail(error, "nothing to sweep: the program made no allocation");
 }
 
-/* Each is tried under one trigger, the lowest, and leads no further. So the shard that owns that
- * trigger makes the very trial that a whole sweep would. */
+/* A site on an error path is tried once, under the trigger with the lowest id, and sites that
+ * appear only in that trial are not tried. So the shard that owns the trigger makes exactly the
+ * trial that a whole sweep would make. */
 static bool add_error_path_sites(struct sweep *sweep, struct hv_error *error) {
     json_t *usual = cover_usual(&sweep->catalog);
     json_t *taken = json_object();
@@ -188,7 +192,8 @@ bool judge_trial(struct sweep *sweep, const struct trial *trial, struct verdict 
            out_of_memory(error);
 }
 
-/* Output with the date in it, say, can look stable over a few quick runs. */
+/* Makes more fault-free runs before `wrong` or `leak` is reported. Output that holds the time, for
+ * example, may be the same in the first few runs and change during the trials. */
 static bool confirm_baseline(struct sweep *sweep, struct hv_error *error) {
     for (size_t i = 0; i < sweep->trial_count && !sweep->interrupted; i++) {
         struct verdict verdict;

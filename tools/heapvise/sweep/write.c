@@ -54,7 +54,8 @@ static int by_cause(const void *left, const void *right) {
     return order ? order : strcmp(field_text(a, "site"), field_text(b, "site"));
 }
 
-/* Names the frame at which its stack parts from that of the site shown in full. */
+/* Writes one line for another site of the same finding. It names the first frame in which that
+ * site's stack differs from the stack that is shown in full. */
 static void write_other(const json_t *shown, const json_t *other, FILE *out) {
     const json_t *stack = json_object_get(other, "stack");
     size_t depth = 0;
@@ -139,7 +140,7 @@ static void write_warnings(const json_t *document, FILE *out) {
         const char *warning = json_string_value(json_array_get(warnings, i));
         print_line(out, "warning: ", warning ? warning : "");
     }
-    /* In part of a sweep, an entry may be meant for another part. */
+    /* Warn of unused entries only for a whole sweep, since another shard may use them. */
     struct hv_error ignored;
     const json_t *entries =
         document_check_complete(document, &ignored) ? json_object_get(document, "accept") : NULL;

@@ -28,7 +28,7 @@ struct chart {
     const struct page *page;
     const json_t *process;
     struct plot plot;
-    struct surge surge;  /* the page's, if it is this process's chief event */
+    struct surge surge;  /* the page's surge, if it is this process's main event */
     const json_t *fault; /* or else its first fault, or NULL */
 };
 

@@ -6,7 +6,8 @@
 enum {
     BYTE_TICKS = 7,
     TIME_TICKS = 10,
-    LEVEL_REACH = 4, /* a level further above the peak would flatten the curve, so it is left off */
+    /* A level above this many times the peak is not drawn, since it would flatten the curve. */
+    LEVEL_REACH = 4,
     LABEL_HEIGHT = 15,
 };
 
