@@ -8,7 +8,8 @@
 
 #include <stdlib.h>
 
-/* Allocators keep freed memory, and threads have stacks, so only a wide gap means anything. */
+/* Resident memory is always somewhat above the heap, since allocators keep freed memory and threads
+ * have stacks. So only a wide gap shows that memory is bypassing the shim. */
 #define RESIDENT_ALLOWANCE (UINT64_C(64) << 20)
 enum {
     RESIDENT_FACTOR = 4
