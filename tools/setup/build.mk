@@ -18,3 +18,9 @@ $(PACKAGE_TARGETS): %-packages:
 $(BUILD_READY): tools/setup/packages.txt
 	@$(call packages,check) build
 	@mkdir -p $(@D) && touch $@
+
+# make test-on RELEASE=trixie [SUITE=cli [ARGS='--filter "run/*"']]
+.PHONY: test-on
+test-on:
+	@BUILD='$(BUILD)' tools/setup/on-release.sh '$(RELEASE)' make \
+		$(if $(SUITE),-j$(shell nproc) --silent test-$(SUITE),test) ARGS='$(subst ','\'',$(ARGS))'

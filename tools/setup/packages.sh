@@ -1,7 +1,7 @@
 #!/bin/sh
-# Checks for, or installs, the Debian packages that packages.txt lists for some groups.
+# Lists, checks for, or installs the Debian packages that packages.txt lists for some groups.
 #
-#   packages.sh check|install DEPS_FOLDER GROUP...
+#   packages.sh list|check|install DEPS_FOLDER GROUP...
 #
 # DEPS_FOLDER/bin receives the programs that are unpacked instead of installed, and must be on PATH.
 # Runs on a minimal Debian system: it needs only the essential packages.
@@ -27,7 +27,8 @@ is_present() {
         echo "#include <${2#header:}>" | ${CC:-cc} ${CPPFLAGS:-} -E - >/dev/null 2>&1 && return
         ;;
     esac
-    [ "$(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null)" = installed ]
+    # Debian 13 added t64 to the names of some libraries. apt still accepts the old names.
+    dpkg-query -W -f '${db:Status-Status}\n' "$1" "$1t64" 2>/dev/null | grep -qx installed
 }
 
 as_root() {
@@ -65,11 +66,19 @@ unpack() {
 }
 
 # Debian's redis-server package is a service and a link: the program itself is in redis-tools.
-link_redis_server() {
-    if ! has_program redis-server && has_program redis-check-rdb; then
-        mkdir -p "$deps/bin"
-        ln -sf "$(command -v redis-check-rdb)" "$deps/bin/redis-server"
-    fi
+# Valkey is packaged in the same way.
+link_servers() {
+    for name in redis valkey; do
+        if ! has_program $name-server && has_program $name-check-rdb; then
+            mkdir -p "$deps/bin"
+            ln -sf "$(command -v $name-check-rdb)" "$deps/bin/$name-server"
+        fi
+    done
+}
+
+# A system that derives from Debian 12 gives its code name in place of the number.
+is_debian_12() {
+    grep -qsE '^(12\.|bookworm)' /etc/debian_version
 }
 
 to_install=
@@ -77,6 +86,11 @@ to_unpack=
 missing=
 while read -r group package evidence method; do
     case $groups in *" $group "*) ;; *) continue ;; esac
+    if [ "$method" = after-12 ] && is_debian_12; then continue; fi
+    if [ "$mode" = list ]; then
+        echo "$package"
+        continue
+    fi
     case "$missing " in *" $package "*) continue ;; esac
     if is_present "$package" "$evidence"; then continue; fi
     missing="$missing $package"
@@ -111,4 +125,4 @@ if [ -n "$missing" ]; then
         unpack "${item%:*}" "${item#*:}"
     done
 fi
-if [ "$mode" = install ]; then link_redis_server; fi
+if [ "$mode" = install ]; then link_servers; fi
