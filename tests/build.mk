@@ -18,6 +18,9 @@ SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
 TEST_ARCHIVES := $(LIBDICT) $(LIBCONTROL)
 TEST_LIBS = $(TEST_ARCHIVES) -lcriterion -ljansson -lhiredis -lm -pthread
 
+# Where Valkey is among the tests' packages, tests that need it are built, and fail without it.
+VALKEY_FLAG := $(if $(filter valkey-tools,$(shell $(call packages,list) test)),-DWITH_VALKEY)
+
 LINK_SHIM = -L$(dir $(LIBSHIM)) -Wl,-rpath,'$$ORIGIN/../lib' \
 	-Wl,--push-state,--no-as-needed -lheapvise -Wl,--pop-state
 # The loader expands $ORIGIN itself, so this works from any folder and under a path with a space.
@@ -45,7 +48,7 @@ endef
 $(foreach source,$(HOST_SOURCES),$(eval $(call host_rules,$(source),$(call host_name,$(source)))))
 
 define suite_rules
-$(2): PART_CFLAGS += -Itests $$(TEST_CFLAGS_$(1))
+$(2): PART_CFLAGS += -Itests $(VALKEY_FLAG) $$(TEST_CFLAGS_$(1))
 $(BUILD)/tests/$(1): $(2) $(SUPPORT_OBJECTS) $(TEST_ARCHIVES) \
 		$(if $(findstring -lheapvise,$(TEST_LIBS_$(1))),| $(LIBSHIM))
 	@mkdir -p $$(@D)

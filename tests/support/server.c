@@ -9,10 +9,6 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-enum {
-    MAX_WORDS = 128
-};
-
 int free_port(void) {
     struct sockaddr_in address = {.sin_family = AF_INET, .sin_addr = {htonl(INADDR_LOOPBACK)}};
     socklen_t size = sizeof address;
@@ -41,26 +37,6 @@ struct server server_start(const char *socket, struct command command) {
     }
     redisSetTimeout(keep(server.client), (struct timeval){.tv_sec = (time_t)DEFAULT_DEADLINE});
     return server;
-}
-
-static void append_words(const char **argv, size_t *count, const char *const *words) {
-    for (; words && *words; words++) {
-        cr_assert_lt(*count, MAX_WORDS);
-        argv[(*count)++] = *words;
-    }
-}
-
-struct server redis_start(const char *const *launcher, const char *const *options) {
-    const char *folder = temp_dir();
-    const char *socket = text("%s/socket", folder);
-    const char *argv[MAX_WORDS + 1] = {0};
-    size_t count = 0;
-    append_words(argv, &count, launcher);
-    append_words(argv, &count,
-                 WORDS("redis-server", "--port", "0", "--unixsocket", socket, "--dir", folder,
-                       "--save", "", "--enable-debug-command", "yes"));
-    append_words(argv, &count, options);
-    return server_start(socket, (struct command){.argv = argv});
 }
 
 const redisReply *server_send(struct server server, const char *format, ...) {

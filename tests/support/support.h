@@ -138,16 +138,50 @@ struct server {
 /* Starts a command that will listen on the Unix socket `socket`, and connects once it does. */
 struct server server_start(const char *socket, struct command command);
 
-/* Starts Debian's Redis, without persistence and with DEBUG enabled. `launcher` goes before it and
- * `options` after; either may be NULL. */
-struct server redis_start(const char *const *launcher, const char *const *options);
-
 /* Sends a command in hiredis's format. An error reply is returned; a lost connection fails the
  * test. The reply lasts until the next call. */
 const redisReply *server_send(struct server server, const char *format, ...);
 
 /* A numeric field of INFO. */
 long long server_info(struct server server, const char *field);
+
+/* ---- Redis and Valkey ---- */
+
+/* Starts Debian's Redis, without persistence and with DEBUG enabled. `launcher` goes before it and
+ * `options` after; either may be NULL. */
+struct server redis_start(const char *const *launcher, const char *const *options);
+
+/* Use it in place of Test(). The body runs against Redis. Where Valkey is packaged, it runs again
+ * as the test NAME_on_valkey, after use_valkey(). */
+#define RedisTest(suite, name)                \
+    static void suite##_##name##_body(void);  \
+    Test(suite, name) {                       \
+        suite##_##name##_body();              \
+    }                                         \
+    IF_VALKEY(Test(suite, name##_on_valkey) { \
+        use_valkey();                         \
+        suite##_##name##_body();              \
+    })                                        \
+    static void suite##_##name##_body(void)
+
+#ifdef WITH_VALKEY
+#define IF_VALKEY(...) __VA_ARGS__
+#else
+#define IF_VALKEY(...)
+#endif
+
+/* For the rest of the test, redis-server, redis-cli and redis-benchmark are Valkey's programs: in
+ * redis_start(), in scenarios and in scripts. */
+void use_valkey(void);
+
+enum redis_kind {
+    REDIS_7,
+    REDIS_8,
+    VALKEY
+};
+
+/* What redis-server is in this test. */
+enum redis_kind redis_kind(void);
 
 /* ---- JSON ---- */
 
