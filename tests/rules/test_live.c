@@ -38,7 +38,9 @@ Test(live, set_reaches_threads_that_are_allocating) {
     assert_status(RUN(heapvise_path(), "set", control, "fail=off"), 0);
     const struct outcome ended = process_stop(run, SIGUSR1);
     assert_status(ended, 0);
-    cr_assert_str_eq(ended.out, "?9x?90.");
+    cr_assert_eq(strlen(ended.out), 7, "%s", ended.out);
+    /* The fifth mark counts refusals up to the last `set`: none, if the workers got no turn. */
+    cr_assert_str_eq(text("%.4s_%s", ended.out, &ended.out[5]), "?9x?_0.");
 }
 
 Test(live, the_header_works_with_and_without_the_shim) {
