@@ -11,17 +11,42 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* The bytes that this process no longer shares with its parent, or 0 if the kernel won't say. */
-static uint64_t private_dirty_bytes(void) {
-    static const char field[] = "Private_Dirty:";
-    char text[4096] = "";
-    const int fd = open("/proc/self/smaps_rollup", O_RDONLY | O_CLOEXEC);
+/* Adds up the Private_Dirty lines of a file in the form of smaps. False if it has none, or can't be
+ * read to its end. It goes a byte at a time, since a line may span two reads. */
+static bool sum_private_dirty(const char *path, uint64_t *bytes) {
+    static const char field[] = "\nPrivate_Dirty:";
+    const int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0) {
-        return 0;
+        return false;
     }
-    const char *line = read(fd, text, sizeof text - 1) > 0 ? strstr(text, field) : NULL;
+    char chunk[4096];
+    size_t matched = 0;
+    uint64_t kibibytes = 0;
+    bool found = false;
+    ssize_t size;
+    *bytes = 0;
+    while ((size = read(fd, chunk, sizeof chunk)) > 0) {
+        for (const char *at = chunk; at < chunk + size; at++) {
+            if (*at == '\n') {
+                found = found || matched == strlen(field);
+                *bytes += kibibytes * 1024;
+                kibibytes = 0;
+                matched = 1;
+            } else if (matched < strlen(field)) {
+                matched = *at == field[matched] ? matched + 1 : 0;
+            } else if (*at >= '0' && *at <= '9') {
+                kibibytes = kibibytes * 10 + (uint64_t)(*at - '0');
+            }
+        }
+    }
     (void)close(fd);
-    return line ? strtoull(line + strlen(field), NULL, 10) * 1024 : 0;
+    return found && size == 0;
+}
+
+/* The bytes that this process no longer shares with its parent. Some kernels have no rollup. */
+static bool measure_cow(uint64_t *bytes) {
+    return sum_private_dirty("/proc/self/smaps_rollup", bytes) ||
+           sum_private_dirty("/proc/self/smaps", bytes);
 }
 
 _Noreturn static void run_child(const struct keyspace *keyspace, pid_t server, int report_fd) {
@@ -37,8 +62,10 @@ _Noreturn static void run_child(const struct keyspace *keyspace, pid_t server, i
     if (!snapshot_save(keyspace, keyspace->config->dir)) {
         _exit(EXIT_FAILURE);
     }
-    const uint64_t cow_size = private_dirty_bytes();
-    if (write(report_fd, &cow_size, sizeof cow_size) < 0) {
+    uint64_t cow_size = 0;
+    if (!measure_cow(&cow_size)) {
+        log_line("cannot measure copy-on-write: /proc/self/smaps gives no Private_Dirty");
+    } else if (write(report_fd, &cow_size, sizeof cow_size) < 0) {
         log_line("cannot report the copy-on-write size: %m");
     }
     _exit(EXIT_SUCCESS);
@@ -86,7 +113,9 @@ void bgsave_poll(struct bgsave *bgsave, struct keyspace *keyspace) {
         log_line("the background save was killed by signal %d", WTERMSIG(status));
     }
     uint64_t cow_size = 0;
-    if (read(bgsave->report_fd, &cow_size, sizeof cow_size) == (ssize_t)sizeof cow_size) {
+    if (!bgsave->last_failed) {
+        bgsave->last_cow_unknown =
+            read(bgsave->report_fd, &cow_size, sizeof cow_size) != (ssize_t)sizeof cow_size;
         bgsave->last_cow_size = cow_size;
     }
     forget_child(bgsave, keyspace);

@@ -12,6 +12,7 @@ struct bgsave {
     int report_fd; /* the child sends its copy-on-write figure through this pipe */
     bool last_failed;
     uint64_t last_cow_size;
+    bool last_cow_unknown; /* the last successful child could not measure it */
 };
 
 /* There must be no child yet. False, with errno set, if none could be started. */

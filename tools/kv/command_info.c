@@ -49,7 +49,9 @@ static void add_memory(struct text *text, const struct server *server) {
 static void add_persistence(struct text *text, const struct server *server) {
     add_number(text, "rdb_bgsave_in_progress", server->bgsave.child != 0);
     add(text, "rdb_last_bgsave_status:%s\r\n", server->bgsave.last_failed ? "err" : "ok");
-    add_number(text, "rdb_last_cow_size", server->bgsave.last_cow_size);
+    if (!server->bgsave.last_cow_unknown) {
+        add_number(text, "rdb_last_cow_size", server->bgsave.last_cow_size);
+    }
 }
 
 static void add_stats(struct text *text, const struct server *server) {

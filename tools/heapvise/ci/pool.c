@@ -114,8 +114,11 @@ static bool reap(const struct pool *pool, struct crew *crew, struct hv_error *er
     for (struct worker *worker = crew->workers; ok && worker < crew->workers + POOL_WORKERS_MAX;
          worker++) {
         int status = 0;
-        if (worker->pid && waitpid(worker->pid, &status, WNOHANG) != 0) {
-            ok = !pool || collect(pool, worker, status, error);
+        const pid_t reaped = worker->pid ? waitpid(worker->pid, &status, WNOHANG) : 0;
+        if (reaped != 0) {
+            ok = !pool || (reaped > 0 ? collect(pool, worker, status, error)
+                                      : hv_fail(error, "can't read a worker's exit status: %s",
+                                                strerror(errno)));
             close(worker->result);
             worker->pid = 0;
             crew->busy--;

@@ -30,7 +30,7 @@ static bool add_folder(struct suite *suite, const char *path, struct hv_error *e
     }
     const char *slash = path[strlen(path) - 1] == '/' ? "" : "/";
     bool ok = true;
-    for (const struct dirent *entry; ok && (entry = readdir(folder));) {
+    for (const struct dirent *entry; ok && (errno = 0, entry = readdir(folder));) {
         if (entry->d_name[0] == '.') {
             continue;
         }
@@ -38,13 +38,16 @@ static bool add_folder(struct suite *suite, const char *path, struct hv_error *e
         struct stat status;
         if (!inner) {
             ok = out_of_memory(error);
-        } else if (lstat(inner, &status) == 0 && S_ISDIR(status.st_mode)) {
+        } else if (lstat(inner, &status) != 0) { /* it may be a folder full of scenarios */
+            ok = errno == ENOENT || hv_fail(error, "can't read %.300s: %s", inner, strerror(errno));
+        } else if (S_ISDIR(status.st_mode)) {
             ok = add_folder(suite, inner, error);
         } else if (is_scenario_name(entry->d_name)) {
             ok = add_file(suite, inner, error);
         }
         free(inner);
     }
+    ok = ok && (!errno || hv_fail(error, "can't read %.300s: %s", path, strerror(errno)));
     closedir(folder);
     return ok;
 }

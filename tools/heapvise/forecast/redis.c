@@ -4,6 +4,7 @@
 
 #include "control/units.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <hiredis/hiredis.h>
 #include <netdb.h>
@@ -162,15 +163,28 @@ static uint64_t buckets_from(const redisReply *database, enum table_kind kind, u
     return entries < smaller && larger >= 8 * smaller ? smaller : larger; /* shrinking, or not */
 }
 
+/* Whether the line that `text` is in has, from there on, `label` and then a digit. */
+static bool line_has_number(const char *text, const char *label) {
+    const char *found = memmem(text, strcspn(text, "\n"), label, strlen(label));
+    return found && isdigit((unsigned char)found[strlen(label)]);
+}
+
 static bool read_databases(const char *info, const redisReply *statistics,
                            struct server_state *server, struct hv_error *error) {
+    /* An empty server has the heading too. Without it, the number of keys is unknown, not 0. */
+    if (!strstr(info, "# Keyspace") && !strstr(info, "\ndb0:")) {
+        return hv_fail(error, "its INFO has no Keyspace section, so its keys can't be counted");
+    }
     uint64_t total = 0;
     for (const char *line = info; (line = strstr(line, "\ndb")); line++) {
         char *rest = NULL;
         char name[32];
         (void)snprintf(name, sizeof name, "db.%llu", strtoull(line + strlen("\ndb"), &rest, 10));
-        if (strncmp(rest, ":keys=", strlen(":keys=")) != 0) {
+        if (!isdigit((unsigned char)line[strlen("\ndb")]) || *rest != ':') {
             continue;
+        }
+        if (!line_has_number(rest, ":keys=") || !line_has_number(rest, ",expires=")) {
+            return hv_fail(error, "its INFO does not give the keys and expires of %s", name);
         }
         const uint64_t keys = number_after(rest, ":keys=");
         const uint64_t expiring = number_after(rest, ",expires=");

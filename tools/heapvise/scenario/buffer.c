@@ -39,17 +39,22 @@ void buffer_add_as_text(struct buffer *buffer, const char *bytes, size_t size) {
     }
 }
 
-void buffer_add_file_end(struct buffer *buffer, int file, size_t most) {
+bool buffer_add_file_end(struct buffer *buffer, int file, size_t most) {
     struct stat status;
     if (fstat(file, &status) != 0) {
-        return;
+        return false;
     }
     char piece[16 * 1024];
     off_t at = (size_t)status.st_size > most ? status.st_size - (off_t)most : 0;
-    for (ssize_t size; at < status.st_size && (size = pread(file, piece, sizeof piece, at)) > 0;) {
+    while (at < status.st_size) {
+        const ssize_t size = pread(file, piece, sizeof piece, at);
+        if (size <= 0) {
+            return size == 0;
+        }
         buffer_add_as_text(buffer, piece, (size_t)size);
         at += size;
     }
+    return true;
 }
 
 const char *buffer_text(const struct buffer *buffer) {

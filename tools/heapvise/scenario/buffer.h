@@ -18,8 +18,9 @@ void buffer_add_string(struct buffer *buffer, const char *string);
 /* Spells each NUL as \x00, so that the result is a whole C string. */
 void buffer_add_as_text(struct buffer *buffer, const char *bytes, size_t size);
 
-/* The same for the end of an open file: at most `most` bytes. */
-void buffer_add_file_end(struct buffer *buffer, int file, size_t most);
+/* The same for the end of an open file: at most `most` bytes. False, with errno set, if the file
+ * can't be read. */
+bool buffer_add_file_end(struct buffer *buffer, int file, size_t most);
 
 /* Never NULL. */
 const char *buffer_text(const struct buffer *buffer);

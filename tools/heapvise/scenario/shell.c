@@ -77,11 +77,16 @@ static pid_t spawn(struct run *run, const char *command, int out, int err, struc
 /* If the wait fails, the shell is left running. The end of the run kills every child. */
 static bool await_success(struct run *run, pid_t pid, struct hv_error *error) {
     int status = 0;
-    while (waitpid(pid, &status, WNOHANG) == 0) {
+    pid_t reaped;
+    while ((reaped = waitpid(pid, &status, WNOHANG)) == 0) {
         if (!server_check(run, error) || !run_in_time(run, "the command", "finish", error) ||
             !run_pause(run, TICK, error)) {
             return false;
         }
+    }
+    if (reaped < 0) {
+        hv_fail(error, "can't read the command's exit status: %s", strerror(errno));
+        return run_break(run);
     }
     if (WIFSIGNALED(status)) {
         hv_fail(error, "the command was killed by %s", signal_text(WTERMSIG(status)).text);
@@ -91,19 +96,26 @@ static bool await_success(struct run *run, pid_t pid, struct hv_error *error) {
     return status == 0 || run_fail(run, SCENARIO_UNMET);
 }
 
+static bool take_reply(struct run *run, int out, struct hv_error *error) {
+    struct buffer *reply = &run->reply;
+    buffer_truncate(reply, 0);
+    if (!buffer_add_file_end(reply, out, OUTPUT_SIZE_MAX)) {
+        hv_fail(error, "can't read the command's output: %s", strerror(errno));
+        return run_break(run);
+    }
+    while (reply->size > 0 && strchr("\r\n", reply->bytes[reply->size - 1])) {
+        buffer_truncate(reply, reply->size - 1);
+    }
+    return scope_check(&run->scope, reply, error);
+}
+
 bool shell_run(struct run *run, const char *command, struct hv_error *error) {
     const int out = workspace_make_file(&run->workspace, error);
     const int err = out < 0 ? -1 : workspace_make_file(&run->workspace, error);
     const pid_t pid = err < 0 ? -1 : spawn(run, command, out, err, error);
     bool ok = pid < 0 ? run_break(run) : await_success(run, pid, error);
-    struct buffer *reply = &run->reply;
     if (ok) {
-        buffer_truncate(reply, 0);
-        buffer_add_file_end(reply, out, OUTPUT_SIZE_MAX);
-        while (reply->size > 0 && strchr("\r\n", reply->bytes[reply->size - 1])) {
-            buffer_truncate(reply, reply->size - 1);
-        }
-        ok = scope_check(&run->scope, reply, error);
+        ok = take_reply(run, out, error);
     } else if (pid > 0) {
         buffer_add_file_end(&run->shell_output, out, EVIDENCE_SIZE);
         buffer_add_file_end(&run->shell_output, err, EVIDENCE_SIZE);

@@ -133,15 +133,16 @@ static bool attend(struct run *run, struct launch *launch, const int streams[sta
     return true;
 }
 
-static void read_output(int file, struct ending *ending) {
+static bool read_output(int file, struct ending *ending, struct hv_error *error) {
     char chunk[1 << 16];
     ending->output_digest = DIGEST_START;
-    (void)!pread(file, ending->output, sizeof ending->output - 1, 0);
-    for (ssize_t size; !ending->timed_out &&
-                       (size = pread(file, chunk, sizeof chunk, (off_t)ending->output_size)) > 0;) {
+    ssize_t size = pread(file, ending->output, sizeof ending->output - 1, 0);
+    while (size > 0 && !ending->timed_out &&
+           (size = pread(file, chunk, sizeof chunk, (off_t)ending->output_size)) > 0) {
         ending->output_digest = digest_add(ending->output_digest, chunk, (size_t)size);
         ending->output_size += (uint64_t)size;
     }
+    return size >= 0 || hv_fail(error, "can't read the program's output: %s", strerror(errno));
 }
 
 static void read_last_line(int file, char line[static ENDING_LINE_MAX]) {
@@ -185,15 +186,15 @@ static bool observe_program(struct run *run, struct hv_error *error) {
         .contained = true,
     };
     const int *streams = start.streams;
-    const bool ok = streams[STDIN_FILENO] >= 0 &&
-                    ((streams[STDOUT_FILENO] >= 0 && streams[STDERR_FILENO] >= 0) ||
-                     hv_fail(error, "can't make a file for output: %s", strerror(errno))) &&
-                    launch_start(&launch, &start, error) == EXIT_WELL &&
-                    attend(run, &launch, streams, error) && take_evidence(run, &launch, error);
+    bool ok = streams[STDIN_FILENO] >= 0 &&
+              ((streams[STDOUT_FILENO] >= 0 && streams[STDERR_FILENO] >= 0) ||
+               hv_fail(error, "can't make a file for output: %s", strerror(errno))) &&
+              launch_start(&launch, &start, error) == EXIT_WELL &&
+              attend(run, &launch, streams, error) && take_evidence(run, &launch, error);
     run->ending.signal = ok ? fatal_signal(&launch) : 0;
     launch_close(&launch);
     if (ok) {
-        read_output(streams[STDOUT_FILENO], &run->ending);
+        ok = read_output(streams[STDOUT_FILENO], &run->ending, error);
         read_last_line(streams[STDERR_FILENO], run->ending.message);
     }
     if (ok && run->shown) {
@@ -279,7 +280,8 @@ bool observe(const struct run_order *order, FILE *out, struct hv_error *error) {
     const uint64_t start = hv_now();
     const bool ok = plan->scenario ? observe_scenario(&run, error) : observe_program(&run, error);
     run.ending.duration = hv_now() - start;
-    sanitizer_end(reports, &run.ending.sanitizer, run.shown ? stderr : NULL);
+    const int problem = sanitizer_end(reports, &run.ending.sanitizer, run.shown ? stderr : NULL);
     evidence_write_ending(out, &run.ending);
-    return ok;
+    return ok && (!problem || hv_fail(error, "can't look for a sanitizer's reports in %.300s: %s",
+                                      reports, strerror(problem)));
 }

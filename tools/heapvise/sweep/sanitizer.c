@@ -4,6 +4,7 @@
 
 #include <ctype.h>
 #include <dirent.h>
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
@@ -41,26 +42,38 @@ static void read_line(const char *line, struct sanitizer_report *report) {
     }
 }
 
-void sanitizer_end(const char *folder, struct sanitizer_report *report, FILE *echo) {
+/* Returns 0 or an errno value. */
+static int read_report(const char *path, struct sanitizer_report *report, FILE *echo) {
+    FILE *file = fopen(path, "re");
+    if (!file) {
+        return errno;
+    }
+    for (char line[1024]; fgets(line, sizeof line, file);) {
+        read_line(line, report);
+        if (echo) {
+            fputs(line, echo);
+        }
+    }
+    const int problem = ferror(file) ? errno : 0;
+    fclose(file);
+    return problem;
+}
+
+int sanitizer_end(const char *folder, struct sanitizer_report *report, FILE *echo) {
     DIR *listing = opendir(folder);
-    for (const struct dirent *entry; listing && (entry = readdir(listing));) {
-        char path[PATH_MAX + NAME_MAX + 1];
-        snprintf(path, sizeof path, "%s/%s", folder, entry->d_name);
-        FILE *file = entry->d_name[0] == '.' ? NULL : fopen(path, "re");
-        if (!file) {
-            continue;
+    int problem = listing ? 0 : errno;
+    for (const struct dirent *entry; listing && (errno = 0, entry = readdir(listing));) {
+        if (entry->d_name[0] != '.') {
+            char path[PATH_MAX + NAME_MAX + 1];
+            snprintf(path, sizeof path, "%s/%s", folder, entry->d_name);
+            problem = problem ? problem : read_report(path, report, echo);
+            unlink(path);
         }
-        for (char line[1024]; fgets(line, sizeof line, file);) {
-            read_line(line, report);
-            if (echo) {
-                fputs(line, echo);
-            }
-        }
-        fclose(file);
-        unlink(path);
     }
     if (listing) {
+        problem = problem ? problem : errno;
         closedir(listing);
     }
     rmdir(folder);
+    return problem;
 }

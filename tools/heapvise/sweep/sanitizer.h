@@ -8,7 +8,8 @@
 /* Makes a folder for reports, and names it in this process's ASAN_OPTIONS. For a worker. */
 bool sanitizer_begin(char folder[static PATH_MAX], struct hv_error *error);
 
-/* Reads the reports, copies them to `echo` unless that is NULL, and removes the folder. */
-void sanitizer_end(const char *folder, struct sanitizer_report *report, FILE *echo);
+/* Reads the reports, copies them to `echo` unless that is NULL, and removes the folder. Returns
+ * 0, or an errno value if a report may have been missed. */
+int sanitizer_end(const char *folder, struct sanitizer_report *report, FILE *echo);
 
 #endif
