@@ -1,7 +1,7 @@
 # One small program, built in each of the ways that the tool must recognise.
 CLI_PROGRAMS := $(BUILD)/tests/cli-programs
 CLI_SUBJECTS := $(addprefix $(CLI_PROGRAMS)/,plain fixed stripped static static-pie 32-bit \
-	jemalloc-hidden prefixed asan asan-static)
+	jemalloc-hidden prefixed spare-mimalloc like-python asan asan-static)
 
 $(CLI_PROGRAMS)/fixed: VARIANT := -no-pie
 $(CLI_PROGRAMS)/stripped: VARIANT := -s -rdynamic
@@ -10,6 +10,9 @@ $(CLI_PROGRAMS)/static-pie: VARIANT := -static-pie
 $(CLI_PROGRAMS)/32-bit: VARIANT := -m32
 $(CLI_PROGRAMS)/jemalloc-hidden: VARIANT := -s -Wl,--exclude-libs,ALL -l:libjemalloc_pic.a -lm
 $(CLI_PROGRAMS)/prefixed: VARIANT := -s -rdynamic -Wl,--defsym=je_malloc=exported_neighbour
+$(CLI_PROGRAMS)/spare-mimalloc: VARIANT := -s -DHOLDS_MIMALLOC
+$(CLI_PROGRAMS)/like-python: VARIANT := -s -DHOLDS_MIMALLOC -rdynamic \
+	-Wl,--defsym=PyMem_RawMalloc=exported_neighbour
 $(CLI_PROGRAMS)/asan: VARIANT := -fsanitize=address
 $(CLI_PROGRAMS)/asan-static: VARIANT := -fsanitize=address -static-libasan
 

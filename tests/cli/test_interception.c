@@ -48,6 +48,42 @@ Test(interception, a_linked_in_allocator_is_named_even_when_quiet) {
     }
 }
 
+static bool is_intercepted(const char *variant, const char *step) {
+    const char *path = temp_path("report.json");
+    assert_status(HEAPVISE("run", "--json", path, subject(variant), step), 0);
+    return json_is_true(json_at(load_json(path), "intercepted"));
+}
+
+Test(interception, an_allocator_in_the_file_is_weighed_against_what_the_shim_saw) {
+    cr_assert(is_intercepted("spare-mimalloc", "grow"));
+    assert_contains(HEAPVISE("run", subject("spare-mimalloc"), "grow").err,
+                    "from malloc, but also has mimalloc linked in");
+    cr_assert_not(is_intercepted("spare-mimalloc", "ask"));
+    cr_assert_not(is_intercepted("jemalloc-hidden", "grow"));
+    cr_assert_not(is_intercepted("prefixed", "grow")); /* as upstream Redis is built */
+}
+
+Test(interception, a_program_that_uses_malloc_but_holds_far_more_is_using_its_own_allocator) {
+    const char *control = temp_path("control");
+    const struct process run = START_HEAPVISE(
+        "run", "--control", control, subject("spare-mimalloc"), "grow", "wait", "map", "wait");
+    await_output(run, "waiting");
+    assert_lacks(HEAPVISE("report", control).out, "BYPASS");
+    kill(run.pid, SIGUSR1);
+    await_output(run, "waiting\nwaiting");
+    assert_contains(HEAPVISE("report", control).out, "has mimalloc linked in, so its allocations");
+}
+
+/* Python holds mimalloc from version 3.13. The subject stands in for that on Debian 12. */
+Test(interception, python_is_intercepted_however_little_it_does) {
+    assert_lacks(HEAPVISE("run", subject("like-python"), "ask").err, "warning");
+    assert_lacks(HEAPVISE("run", "/usr/bin/python3", "--version").err, "warning");
+    const struct outcome run =
+        HEAPVISE("run", "--fail", "size:8mb..", "/usr/bin/python3", "-c", "bytearray(9 << 20)");
+    assert_contains(run.err, "MemoryError");
+    assert_lacks(run.err, "warning");
+}
+
 Test(interception, shared_asan_is_intercepted) {
     const struct outcome run = RUN("env", "ASAN_OPTIONS=detect_leaks=0", heapvise_path(), "run",
                                    "--fail", ASK_RULE, subject("asan"), "ask");

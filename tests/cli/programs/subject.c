@@ -15,6 +15,11 @@ enum {
     MIB = 1 << 20
 };
 
+#ifdef HOLDS_MIMALLOC
+/* All that shows of mimalloc in a stripped file. */
+static const char mimalloc_message[] __attribute__((used)) = "mimalloc: warning: ";
+#endif
+
 int exported_neighbour(void);
 
 /* In a stripped build this is the nearest name before ask(), and must not be taken for it. */

@@ -6,12 +6,22 @@
 #include <stdio.h>
 #include <string.h>
 
+enum {
+    /* The C library's own buffers, which reach the shim from any program, stay well below this. */
+    REAL_HEAP = 256 << 10,
+    /* Stacks, data and freed blocks explain up to RESIDENT_FACTOR * peak + RESIDENT_BASE. */
+    RESIDENT_FACTOR = 4,
+    RESIDENT_BASE = 8 << 20,
+};
+
 struct signature {
     const char *symbol; /* defined by the allocator */
     /* A message that betrays it in a stripped file. It is kept in halves, or this tool would hold
      * it too. */
     const char *message[2];
-    struct linked_allocator allocator;
+    struct {
+        const char *name, *remedy;
+    } allocator;
 };
 
 /* The most telling come first. */
@@ -35,24 +45,34 @@ static const struct signature signatures[] = {
                         "library."}},
 };
 
-/* Each of these returns the index of the first signature found, or `best` if that is lower. */
+/* What an executable's file shows. */
+struct contents {
+    size_t signature; /* the first that it has, or the count of them */
+    bool exports_allocator;
+    bool imports_malloc;
+    bool is_python;
+};
 
-static size_t match_symbols(Elf *elf, const GElf_Shdr *header, Elf_Data *data, size_t best) {
+static void read_symbols(Elf *elf, const GElf_Shdr *header, Elf_Data *data,
+                         struct contents *contents) {
     GElf_Sym symbol;
     for (int i = 0; gelf_getsym(data, i, &symbol); i++) {
-        if (symbol.st_shndx == SHN_UNDEF || GELF_ST_TYPE(symbol.st_info) != STT_FUNC) {
-            continue;
-        }
         const char *name = elf_strptr(elf, header->sh_link, symbol.st_name);
-        for (size_t k = 0; name && k < best; k++) {
-            if (strcmp(name, signatures[k].symbol) == 0) {
-                best = k;
+        if (name && symbol.st_shndx == SHN_UNDEF) {
+            contents->imports_malloc |= strcmp(name, "malloc") == 0;
+        } else if (name && GELF_ST_TYPE(symbol.st_info) == STT_FUNC) {
+            contents->is_python |= strcmp(name, "PyMem_RawMalloc") == 0;
+            for (size_t k = 0; k < HV_COUNT(signatures); k++) {
+                if (strcmp(name, signatures[k].symbol) == 0) {
+                    contents->signature = k < contents->signature ? k : contents->signature;
+                    contents->exports_allocator |= header->sh_type == SHT_DYNSYM;
+                }
             }
         }
     }
-    return best;
 }
 
+/* The index of the first signature whose message is in `data`, or `best` if that is lower. */
 static size_t match_messages(const Elf_Data *data, size_t best) {
     for (size_t k = 0; data && data->d_buf && k < best; k++) {
         const char *const *halves = signatures[k].message;
@@ -65,12 +85,12 @@ static size_t match_messages(const Elf_Data *data, size_t best) {
     return best;
 }
 
-const struct linked_allocator *linked_allocator_find(const char *path) {
+static struct contents read_contents(const char *path) {
+    struct contents contents = {.signature = HV_COUNT(signatures)};
     struct elf_file file;
     if (!elf_file_open(&file, path)) {
-        return NULL;
+        return contents;
     }
-    size_t best = HV_COUNT(signatures);
     size_t names = 0;
     elf_getshdrstrndx(file.elf, &names);
     GElf_Shdr header;
@@ -80,15 +100,43 @@ const struct linked_allocator *linked_allocator_find(const char *path) {
          section = elf_nextscn(file.elf, section)) {
         const char *name = elf_strptr(file.elf, names, header.sh_name);
         if (header.sh_type == SHT_SYMTAB || header.sh_type == SHT_DYNSYM) {
-            best = match_symbols(file.elf, &header, elf_getdata(section, NULL), best);
+            read_symbols(file.elf, &header, elf_getdata(section, NULL), &contents);
             stripped = stripped && header.sh_type != SHT_SYMTAB;
         } else if (name && strcmp(name, ".rodata") == 0) {
             constants = section;
         }
     }
     if (stripped && constants) {
-        best = match_messages(elf_rawdata(constants, NULL), best);
+        contents.signature = match_messages(elf_rawdata(constants, NULL), contents.signature);
     }
     elf_file_close(&file);
-    return best < HV_COUNT(signatures) ? &signatures[best].allocator : NULL;
+    return contents;
+}
+
+/* Holding an allocator is not using it. A program is believed to use malloc when it calls malloc
+ * itself, the shim saw a real heap, and that heap explains its resident memory. */
+static enum allocator_use judge_use(struct contents contents, uint64_t peak, uint64_t resident) {
+    if (!contents.imports_malloc || contents.exports_allocator) {
+        return ALLOCATOR_INSTEAD;
+    }
+    /* Python 3.13 and later hold mimalloc as one choice for their object pools. Those pools come
+     * from mmap with any choice, and the warning about resident memory covers them. */
+    if (contents.is_python && strcmp(signatures[contents.signature].symbol, "mi_malloc") == 0) {
+        return ALLOCATOR_NONE;
+    }
+    const bool explained =
+        resident <= RESIDENT_BASE || (resident - RESIDENT_BASE) / RESIDENT_FACTOR <= peak;
+    return peak >= REAL_HEAP && explained ? ALLOCATOR_BESIDE : ALLOCATOR_INSTEAD;
+}
+
+struct linked_allocator linked_allocator_judge(const char *path, uint64_t peak, uint64_t resident) {
+    const struct contents contents = read_contents(path);
+    const enum allocator_use use = contents.signature < HV_COUNT(signatures)
+                                       ? judge_use(contents, peak, resident)
+                                       : ALLOCATOR_NONE;
+    if (use == ALLOCATOR_NONE) {
+        return (struct linked_allocator){.use = use};
+    }
+    const struct signature *found = &signatures[contents.signature];
+    return (struct linked_allocator){use, found->allocator.name, found->allocator.remedy};
 }

@@ -7,6 +7,7 @@
 #include "report/allocator.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 /* Resident memory is always somewhat above the heap, since allocators keep freed memory and threads
  * have stacks. So only a wide gap shows that memory is bypassing the shim. */
@@ -48,20 +49,43 @@ static void check_attachment(struct warnings *warnings, const json_t *report,
     }
 }
 
-static bool check_allocators(struct warnings *warnings, const json_t *report) {
-    const json_t *processes = json_object_get(report, "processes");
-    bool found = false;
+static uint64_t highest_peak(const json_t *processes, const char *executable) {
+    uint64_t highest = 0;
     for (size_t i = 0; i < json_array_size(processes); i++) {
-        const char *executable = field_text(json_array_get(processes, i), "executable");
-        const struct linked_allocator *allocator =
-            ran(processes, i, executable) ? NULL : linked_allocator_find(executable);
-        if (allocator) {
-            WARN(warnings, "%s has %s linked in, so its allocations BYPASS THE SHIM. %s",
-                 executable, allocator->name, allocator->remedy);
-            found = true;
+        const json_t *process = json_array_get(processes, i);
+        if (field_is(process, "executable", executable) && field_count(process, "peak") > highest) {
+            highest = field_count(process, "peak");
         }
     }
-    return found;
+    return highest;
+}
+
+/* Returns whether any program bypassed the shim. */
+static bool check_allocators(struct warnings *warnings, const json_t *report,
+                             const struct bypass *bypass) {
+    const json_t *processes = json_object_get(report, "processes");
+    bool bypassed = false;
+    for (size_t i = 0; i < json_array_size(processes); i++) {
+        const char *executable = field_text(json_array_get(processes, i), "executable");
+        if (ran(processes, i, executable)) {
+            continue;
+        }
+        const uint64_t peak = highest_peak(processes, executable);
+        const bool sampled = strcmp(bypass->resident_executable, executable) == 0;
+        const struct linked_allocator allocator =
+            linked_allocator_judge(executable, peak, sampled ? bypass->resident : 0);
+        if (allocator.use == ALLOCATOR_INSTEAD) {
+            WARN(warnings, "%s has %s linked in, so its allocations BYPASS THE SHIM. %s",
+                 executable, allocator.name, allocator.remedy);
+            bypassed = true;
+        } else if (allocator.use == ALLOCATOR_BESIDE) {
+            WARN(warnings,
+                 "%s took %s from malloc, but also has %s linked in; any memory that it takes from "
+                 "there is not counted, limited or failed",
+                 executable, size_text(peak).text, allocator.name);
+        }
+    }
+    return bypassed;
 }
 
 static void check_resident(struct warnings *warnings, const json_t *report,
@@ -145,10 +169,13 @@ bool warnings_add(json_t *report, const struct hv_block *block, const struct byp
     const uint32_t notes = block->notes;
 
     check_attachment(&warnings, report, bypass);
-    if (!check_allocators(&warnings, report) && ((notes >> HV_NOTE_OWN_MALLOC) & 1U)) {
+    const bool attached = json_array_size(warnings.list) == 0;
+    const bool bypassed = check_allocators(&warnings, report, bypass);
+    const bool own_malloc = (notes >> HV_NOTE_OWN_MALLOC) & 1U;
+    if (own_malloc && !bypassed) {
         WARN(&warnings, "%s", hv_note_text(HV_NOTE_OWN_MALLOC));
     }
-    const bool intercepted = json_array_size(warnings.list) == 0;
+    const bool intercepted = attached && !bypassed && !own_malloc;
     if (intercepted) {
         check_resident(&warnings, report, bypass);
     }
