@@ -1,17 +1,21 @@
-# make lint [FILES='a.c b.h']: clang-format, shellcheck, clang-tidy, and both compilers with
-# warnings as errors. Sources are compiled by the ordinary rules into folders of their own, so each
-# is checked with its real flags, and checked again only when it or a header changes.
+# make lint [FILES='a.c b.h']: the direction of the shim's includes, clang-format, shellcheck,
+# clang-tidy, and both compilers with warnings as errors. Sources are compiled by the ordinary rules
+# into folders of their own, so each is checked with its real flags, and checked again only when it
+# or a header changes.
 
 FILES ?= $(shell find .ci $(wildcard dict shim tools tests docs) -type f)
 LINT_SOURCES = $(filter %.c %.cpp,$(FILES))
 LINT_FORMATTED = $(filter %.c %.cpp %.h,$(FILES))
 LINT_SCRIPTS = $(sort $(filter %.sh %.bash,$(FILES)) \
 	$(shell grep -lE '^.!/(usr/)?bin/(env )?(ba)?sh' /dev/null $(filter-out %.c %.md,$(FILES))))
-LINT_STEPS := lint-format lint-shell lint-clang lint-gcc
+LINT_STEPS := lint-rooms lint-format lint-shell lint-clang lint-gcc
 
 .PHONY: lint $(LINT_STEPS) lint-objects format
 lint:
 	@$(MAKE) $(PARALLEL) --silent --keep-going $(LINT_STEPS)
+
+lint-rooms:
+	.ci/rooms.sh shim $(SHIM_ROOMS)
 
 lint-format:
 	$(if $(LINT_FORMATTED),clang-format --dry-run --Werror $(LINT_FORMATTED))

@@ -1,16 +1,19 @@
-# shim/control is shared with the tool and the tests, as an internal archive.
-CONTROL_OBJECTS := $(call objects,$(wildcard shim/control/*.c))
-SHIM_OBJECTS := $(call objects,$(wildcard shim/runtime/*.c shim/runtime/stack/*.c))
+# The shim's folders, from the top down. Each may include only itself and those after it.
+SHIM_ROOMS := intercept core tables evidence process stack control platform
+# These are shared with the tool and the tests, as an internal archive.
+SHARED_ROOMS := control platform
 
-$(CONTROL_OBJECTS): PART_CFLAGS := -fPIC -fvisibility=hidden
+room_objects = $(call objects,$(wildcard $(1:%=shim/%/*.c)))
+CONTROL_OBJECTS := $(call room_objects,$(SHARED_ROOMS))
+SHIM_OBJECTS := $(call room_objects,$(filter-out $(SHARED_ROOMS),$(SHIM_ROOMS)))
 
 # Without -fno-builtin the compiler may turn the inside of a wrapper into a call to that wrapper.
 # Frame pointers let a sanitizer's stacks pass through the shim.
-$(SHIM_OBJECTS): PART_CFLAGS := -iquote shim/runtime -fPIC -fvisibility=hidden -fno-plt \
+$(SHIM_OBJECTS) $(CONTROL_OBJECTS): PART_CFLAGS := -fPIC -fvisibility=hidden -fno-plt \
 	-fno-builtin-malloc -fno-builtin-calloc -fno-builtin-strdup -fno-builtin-strndup \
 	-ftls-model=initial-exec -fasynchronous-unwind-tables -fno-omit-frame-pointer
 # A canary in the wrappers, which have no buffers, would be paid for on every call.
-$(call objects,shim/runtime/malloc.c shim/runtime/new.c): PART_CFLAGS += -fno-stack-protector
+$(call objects,shim/intercept/malloc.c shim/intercept/new.c): PART_CFLAGS += -fno-stack-protector
 
 $(LIBCONTROL): $(CONTROL_OBJECTS)
 	rm -f $@

@@ -10,14 +10,12 @@
 #ifndef HV_CONTROL_BLOCK_H
 #define HV_CONTROL_BLOCK_H
 
-#include "control/life.h"
 #include "control/settings.h"
-
-#include <stdalign.h>
+#include "platform/compiler.h"
+#include "platform/life.h"
 
 enum {
     HV_LAYOUT = 1, /* raise with any change to the layout */
-    HV_CACHE_LINE = 64,
     HV_STACK_MAX = 32,
     HV_NAME_MAX = 1024,
     HV_BUILD_ID_MAX = 32,
@@ -68,7 +66,7 @@ struct hv_probes {
 
 /* Processes */
 
-/* One thread's share of its process's heap. runtime/account.c explains the protocol. */
+/* One thread's share of its process's heap. process/account.c explains the protocol. */
 struct hv_lane {
     alignas(HV_CACHE_LINE) _Atomic int64_t net; /* bytes allocated less bytes freed; may be < 0 */
     _Atomic int64_t high;    /* the highest `net` not yet reflected in the process's peak */
@@ -283,6 +281,12 @@ struct hv_block {
     struct hv_holding holdings[HV_HOLDINGS_MAX];
     struct hv_process processes[HV_PROCESSES_MAX];
 };
+
+/* Raises the generation, so that every thread of the run looks at the settings and at its process's
+ * children again, at its next allocator call. Returns the new generation. */
+static inline uint64_t hv_control_announce(struct hv_block *block) {
+    return ++block->generation;
+}
 
 /* A count from the block, kept within the list that it covers. */
 static inline uint32_t hv_bounded(uint32_t count, uint32_t most) {

@@ -97,7 +97,7 @@ bool hv_control_set(struct hv_block *block, struct hv_change *change, struct hv_
     const bool valid = hv_change_resolve(change, store->levels.maxmemory, store->rule_count, error);
     if (valid) {
         /* Raised first: a process that sees it waits for the lock, and then finds the change. */
-        apply(block, store, change, ++block->generation);
+        apply(block, store, change, hv_control_announce(block));
         block->current_store = spare;
         if (hv_given(change->given, HV_SETTING_FORK) && change->levels.fork == HV_FORK_RUN) {
             block->releases++;

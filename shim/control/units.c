@@ -2,7 +2,6 @@
 
 #include <string.h>
 #include <strings.h>
-#include <time.h>
 
 __extension__ typedef unsigned __int128 wide;
 
@@ -150,10 +149,4 @@ uint64_t hv_share_of(uint64_t bytes, uint32_t share) {
 
 bool hv_reaches_share(uint64_t used, uint64_t request, uint64_t budget, uint32_t share) {
     return budget != 0 && ((wide)used + request) * HV_WHOLE >= (wide)budget * share;
-}
-
-uint64_t hv_now(void) {
-    struct timespec now = {0};
-    (void)clock_gettime(CLOCK_MONOTONIC, &now);
-    return (uint64_t)now.tv_sec * HV_SECOND + (uint64_t)now.tv_nsec;
 }

@@ -3,15 +3,12 @@
 #define HV_CONTROL_UNITS_H
 
 #include "control/error.h"
+#include "platform/clock.h"
 
 #include <stdint.h>
 
 /* Small enough that sums of a few sizes fit a signed 64-bit counter. */
 #define HV_SIZE_MAX (UINT64_C(1) << 60)
-
-#define HV_MICROSECOND UINT64_C(1000)
-#define HV_MILLISECOND UINT64_C(1000000)
-#define HV_SECOND UINT64_C(1000000000)
 
 /* A share is a fraction in millionths, so 90% is 90 * HV_PERCENT. */
 enum {
@@ -36,8 +33,5 @@ uint64_t hv_share_of(uint64_t bytes, uint32_t share);
 
 /* Whether used + request >= that share of `budget`, exactly. False when there is no budget. */
 bool hv_reaches_share(uint64_t used, uint64_t request, uint64_t budget, uint32_t share);
-
-/* Nanoseconds on the monotonic clock, which all processes share. */
-uint64_t hv_now(void);
 
 #endif

@@ -1,7 +1,7 @@
 #include "control/usage.h"
 
-#include "control/children.h"
 #include "control/control.h"
+#include "control/forks.h"
 
 uint64_t hv_process_heap(const struct hv_process *process) {
     uint64_t heap = (uint64_t)process->base;

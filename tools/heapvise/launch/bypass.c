@@ -1,6 +1,6 @@
 #include "launch/bypass.h"
 
-#include "control/procfs.h"
+#include "platform/procfs.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -1,7 +1,7 @@
 #include "launch/launch.h"
 
 #include "base/temporary.h"
-#include "control/children.h"
+#include "control/forks.h"
 #include "control/units.h"
 #include "launch/environment.h"
 #include "launch/program.h"

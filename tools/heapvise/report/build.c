@@ -3,8 +3,8 @@
  * within its field before it is used. */
 #include "base/fields.h"
 #include "base/text.h"
-#include "control/children.h"
 #include "control/control.h"
+#include "control/forks.h"
 #include "control/units.h"
 #include "control/usage.h"
 #include "report/report.h"

@@ -2,8 +2,8 @@
  * frame leaves the terminal as it found it, so no signal needs catching. */
 #include "base/draft.h"
 #include "base/fields.h"
-#include "control/children.h"
 #include "control/control.h"
+#include "control/forks.h"
 #include "control/units.h"
 #include "report/report.h"
 #include "report/sentences.h"

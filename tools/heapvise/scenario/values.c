@@ -1,6 +1,6 @@
 #include "scenario/values.h"
 
-#include "control/children.h"
+#include "control/forks.h"
 #include "control/usage.h"
 #include "scenario/run.h"
 

@@ -1,0 +1,23 @@
+#include "control/attached.h"
+
+#include "control/control.h"
+
+#include <stdio.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+struct hv_block *hv_block;
+
+void hv_complain(const char *message) {
+    char line[sizeof(struct hv_error) + 16];
+    const int length = snprintf(line, sizeof line, "heapvise: %.512s\n", message);
+    (void)syscall(SYS_write, STDERR_FILENO, line, length);
+}
+
+void hv_note(enum hv_note note) {
+    const uint32_t bit = 1U << note;
+    /* With no tool to write a report, stderr is the only place to say it. */
+    if (!(atomic_fetch_or(&hv_block->notes, bit) & bit) && !hv_block->run.owner.pid) {
+        hv_complain(hv_note_text(note));
+    }
+}

@@ -1,0 +1,146 @@
+#include "control/forks.h"
+
+#include "control/units.h"
+#include "platform/procfs.h"
+
+#include <signal.h>
+#include <time.h>
+
+#define LEAST_REST (10 * HV_MILLISECOND)
+enum {
+    REST_PER_WORK = 4,
+    READING_UNIT = 4096,
+    READING_NUMBER_SHIFT = 32,
+};
+
+bool hv_fork_alive(struct hv_fork *fork) {
+    const pid_t pid = fork->life.pid;
+    if (hv_life_alive(&fork->life)) {
+        return true;
+    }
+    if (pid && !fork->ended_at && fork->life.pid == pid) {
+        fork->held = false;
+        fork->ended_at = hv_now();
+    }
+    return false;
+}
+
+uint32_t hv_releases(const struct hv_block *block, const struct hv_process *parent) {
+    return block->releases + parent->releases;
+}
+
+uint64_t hv_fork_cow(const struct hv_fork *fork) {
+    return fork->mode.fixed ? hv_share_of(fork->heap, fork->mode.share)
+                            : (fork->measured & UINT32_MAX) * READING_UNIT;
+}
+
+void hv_fork_update_peak(struct hv_fork *fork) {
+    const uint64_t cow = hv_fork_cow(fork);
+    uint64_t peak = fork->cow_peak;
+    while (cow > peak && !atomic_compare_exchange_weak(&fork->cow_peak, &peak, cow)) {
+    }
+}
+
+static struct hv_process *find_parent(struct hv_block *block, const struct hv_fork *fork) {
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        if (block->processes[i].serial == fork->parent_serial) {
+            return &block->processes[i];
+        }
+    }
+    return NULL;
+}
+
+static bool parent_alive(struct hv_block *block, const struct hv_fork *fork) {
+    struct hv_process *parent = find_parent(block, fork);
+    return parent && hv_life_alive(&parent->life);
+}
+
+/* The tool, the child and its parent may all be reading. The one that began last stands. */
+static void publish(struct hv_block *block, struct hv_fork *fork, uint32_t number, uint64_t bytes) {
+    const uint32_t units = (uint32_t)(bytes / READING_UNIT);
+    const uint64_t reading = (uint64_t)number << READING_NUMBER_SHIFT | units;
+    uint64_t known = fork->measured;
+    do {
+        if ((int32_t)(number - (uint32_t)(known >> READING_NUMBER_SHIFT)) < 0) {
+            return;
+        }
+    } while (!atomic_compare_exchange_weak(&fork->measured, &known, reading));
+    if ((uint32_t)known != units) {
+        hv_fork_update_peak(fork);
+        hv_control_announce(block);
+    }
+}
+
+bool hv_fork_sample(struct hv_block *block, struct hv_fork *fork) {
+    const uint32_t serial = fork->serial;
+    if (fork->mode.fixed || !hv_fork_alive(fork) || !parent_alive(block, fork)) {
+        return false;
+    }
+    const uint32_t number = ++fork->readings;
+    uint64_t bytes = 0;
+    /* Once the parent has gone, every page is the child's own, though none was copied. After an
+     * exec the figure is another program's. So both are checked once the reading is in hand. */
+    if (!hv_procfs_private_dirty(fork->life.pid, &bytes) || !hv_fork_alive(fork) ||
+        !parent_alive(block, fork) || fork->serial != serial) {
+        return false;
+    }
+    publish(block, fork, number, bytes);
+    return true;
+}
+
+uint64_t hv_sampling_rest(uint64_t began) {
+    const uint64_t rest = (hv_now() - began) * REST_PER_WORK;
+    return rest > LEAST_REST ? rest : LEAST_REST;
+}
+
+uint64_t hv_children_sample(struct hv_block *block) {
+    const uint64_t began = hv_now();
+    for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
+        struct hv_fork *fork = &block->forks[i];
+        if (fork->serial && hv_fork_alive(fork) && !fork->samples_itself) {
+            (void)hv_fork_sample(block, fork);
+        }
+    }
+    return hv_sampling_rest(began);
+}
+
+/* A child that has been released may not have noticed yet. */
+static bool is_stranded(struct hv_block *block, const struct hv_fork *fork) {
+    const struct hv_process *parent = find_parent(block, fork);
+    return fork->idle ? !parent_alive(block, fork)
+                      : fork->held && (!parent || hv_releases(block, parent) == fork->releases);
+}
+
+void hv_children_stop(struct hv_block *block) {
+    const uint64_t deadline = hv_now() + 5 * HV_SECOND;
+    for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
+        struct hv_fork *fork = &block->forks[i];
+        const pid_t pid = fork->life.pid;
+        if (pid <= 1 || !(fork->was_held || fork->idle)) {
+            continue;
+        }
+        /* One that has begun to end by itself may still have the program's ports open. */
+        if (is_stranded(block, fork) && hv_fork_alive(fork)) {
+            (void)kill(pid, SIGKILL);
+        } else if (hv_fork_alive(fork) || !hv_procfs_exiting(pid)) {
+            continue;
+        }
+        struct hv_task_state state;
+        while (hv_procfs_state(pid, &state) && !state.zombie && hv_now() < deadline) {
+            (void)nanosleep(&(struct timespec){.tv_nsec = HV_MILLISECOND}, NULL);
+        }
+        (void)hv_fork_alive(fork);
+        hv_control_announce(block);
+    }
+}
+
+uint64_t hv_children_cow(struct hv_block *block, const struct hv_process *parent) {
+    uint64_t cow = 0;
+    for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
+        struct hv_fork *fork = &block->forks[i];
+        if (fork->serial && fork->parent_serial == parent->serial && hv_fork_alive(fork)) {
+            cow += hv_fork_cow(fork);
+        }
+    }
+    return cow;
+}

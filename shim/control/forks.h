@@ -1,0 +1,37 @@
+/* Forked children in the control block, and the copy-on-write that they cost. No lock is needed. */
+#ifndef HV_CONTROL_FORKS_H
+#define HV_CONTROL_FORKS_H
+
+#include "control/block.h"
+
+/* Whether the child is alive. Stamps `ended_at` on first finding that it is not. */
+bool hv_fork_alive(struct hv_fork *fork);
+
+/* A count that changes whenever the parent's held children are released. */
+uint32_t hv_releases(const struct hv_block *block, const struct hv_process *parent);
+
+/* The copy-on-write to charge for this child while it lives. */
+uint64_t hv_fork_cow(const struct hv_fork *fork);
+
+/* Raises the child's `cow_peak` to its present charge. */
+void hv_fork_update_peak(struct hv_fork *fork);
+
+/* Asks the kernel for the child's copy-on-write, and tells its parent if that has changed.
+ * Returns whether there was a reading. */
+bool hv_fork_sample(struct hv_block *block, struct hv_fork *fork);
+
+/* How long to rest after sampling that began at `began`, so that it takes little of a core. */
+uint64_t hv_sampling_rest(uint64_t began);
+
+/* Samples every live child that isn't sampling itself. Returns the nanoseconds to wait before the
+ * next call. Costs almost nothing while there is no child. */
+uint64_t hv_children_sample(struct hv_block *block);
+
+/* Kills the held children, and the idle ones whose parent has ended, and waits until they are gone.
+ */
+void hv_children_stop(struct hv_block *block);
+
+/* The sum of hv_fork_cow() over the process's live children. */
+uint64_t hv_children_cow(struct hv_block *block, const struct hv_process *parent);
+
+#endif

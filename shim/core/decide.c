@@ -1,0 +1,186 @@
+#include "core/decide.h"
+
+#include "control/attached.h"
+#include "control/hash.h"
+#include "control/units.h"
+#include "core/scope.h"
+#include "core/select.h"
+#include "evidence/faults.h"
+#include "evidence/sites.h"
+#include "platform/lock.h"
+#include "process/account.h"
+#include "process/children.h"
+#include "process/record.h"
+
+#include <signal.h>
+
+/* What the rules that fired ask for, taken together. */
+struct verdict {
+    bool fails;
+    bool stops;
+    uint64_t delay;
+    uint32_t rule; /* the first to ask for a failure */
+};
+
+_Static_assert(HV_LIVE_RULES_MAX <= 32, "a list's chosen rules fit a 32-bit mask");
+
+/* Chance is a hash of the seed, the rule's place and the call's number. It has no state, so neither
+ * other rules nor other threads can disturb it. */
+static bool is_due(const struct hv_live_rule *live, uint32_t place) {
+    const struct hv_rule *rule = &live->armed.rule;
+    if (live->fired >= rule->times) {
+        return false;
+    }
+    if (hv_rule_has(rule, HV_TERM_P)) {
+        const uint64_t stream = hv_mix(hv_mix(hv_view.levels.seed) + place + 1);
+        __extension__ const unsigned __int128 draw = hv_mix(stream + live->chosen);
+        return (uint64_t)((draw * HV_CERTAIN) >> 64) < rule->schedule;
+    }
+    if (hv_rule_has(rule, HV_TERM_EVERY)) {
+        return live->chosen % rule->schedule == 0;
+    }
+    return hv_rule_has(rule, HV_TERM_NTH) ? live->chosen == rule->schedule
+                                          : live->chosen > rule->schedule;
+}
+
+static void count_choice(struct hv_live_rule *live, uint32_t place, struct verdict *verdict) {
+    const struct hv_rule *rule = &live->armed.rule;
+    live->chosen++;
+    const bool due = is_due(live, place);
+    if (live->armed.log < HV_RULE_LOG_MAX) {
+        struct hv_rule_log *log = &hv_block->rule_log[live->armed.log];
+        log->chosen++;
+        if (due) {
+            log->fired++;
+        }
+    }
+    if (!due) {
+        return;
+    }
+    live->fired++;
+    if (hv_rule_has(rule, HV_TERM_DELAY)) {
+        verdict->delay += rule->delay;
+        return;
+    }
+    verdict->rule = verdict->fails ? verdict->rule : live->armed.log;
+    verdict->fails = true;
+    verdict->stops |= hv_rule_has(rule, HV_TERM_STOP);
+}
+
+static void consult(struct hv_rule_list *list, struct hv_call_facts *call,
+                    struct verdict *verdict) {
+    for (bool current = false; !current;) {
+        const uint32_t version = atomic_load_explicit(&hv_rules.version, memory_order_acquire);
+        uint32_t chosen = 0;
+        for (uint32_t i = 0; i < hv_bounded(list->count, HV_LIVE_RULES_MAX); i++) {
+            chosen |= (uint32_t)hv_selects(&list->rules[i], call) << i;
+        }
+        atomic_thread_fence(memory_order_acquire);
+        if (!chosen && version % 2 == 0 && version == HV_LOAD(hv_rules.version)) {
+            return;
+        }
+        hv_lock();
+        current = version == hv_rules.version;
+        for (uint32_t i = 0; current && i < list->count; i++) {
+            if ((chosen >> i) & 1U) {
+                count_choice(&list->rules[i], i, verdict);
+            }
+        }
+        hv_unlock();
+    }
+}
+
+/* A scope's rules come on top of those around it, unless it began with fail=off. */
+static struct verdict consult_all(struct hv_call_facts *call) {
+    struct verdict verdict = {.rule = HV_NONE};
+    for (struct hv_scope *scope = hv_scope; scope; scope = scope->outer) {
+        consult(&scope->fail, call, &verdict);
+        if (scope->hides_outer_rules) {
+            return verdict;
+        }
+    }
+    consult(&hv_rules.fail, call, &verdict);
+    return verdict;
+}
+
+/* Not inlined, so that a debugger can stop here at each failure. */
+__attribute__((noinline)) void hv_record_fault(struct hv_call_facts *call, enum hv_reason reason,
+                                               uint32_t rule) {
+    const struct hv_stack *stack = hv_call_stack(call);
+    struct hv_fault fault = {
+        .pid = hv_process->life.pid,
+        .call = call->request->call,
+        .reason = reason,
+        .rule = rule,
+        .table = call->is_table && hv_grows_a_table(call),
+        .size = call->request->size,
+        .used = hv_account_used(),
+        .limit = hv_view.levels.limit,
+        .time = hv_now(),
+        .count = 1,
+    };
+    fault.last_time = fault.time;
+    hv_lock();
+    fault.site = hv_sites_add(stack);
+    fault.cow = hv_own_children_cow();
+    fault.cow_caused = reason == HV_REASON_LIMIT && fault.call != HV_CALL_FORK && fault.cow &&
+                       fault.used <= fault.limit && call->reserved <= fault.limit - fault.used;
+    hv_faults_add(&fault);
+    hv_scope_count_fault(&fault);
+    hv_unlock();
+}
+
+static bool fork_fails(struct hv_call_facts *call) {
+    const struct hv_levels *levels = &hv_view.levels;
+    const bool overcommits =
+        levels->fork == HV_FORK_STRICT && levels->limit && 2 * hv_account_used() > levels->limit;
+    if (levels->fork != HV_FORK_FAIL && !overcommits) {
+        return false;
+    }
+    hv_record_fault(call, overcommits ? HV_REASON_LIMIT : HV_REASON_RULE, HV_NONE);
+    return true;
+}
+
+static bool rule_fails(struct hv_call_facts *call) {
+    if (hv_rules.census.armed.rule.terms && hv_selects(&hv_rules.census, call)) {
+        const struct hv_stack *stack = hv_call_stack(call);
+        hv_lock();
+        hv_sites_count_call(stack, call->request->call, call->request->size);
+        hv_unlock();
+    }
+    const struct verdict verdict = consult_all(call);
+    if (verdict.delay) {
+        hv_sleep(verdict.delay);
+    }
+    if (verdict.fails) {
+        hv_record_fault(call, HV_REASON_RULE, verdict.rule);
+    }
+    if (verdict.stops) {
+        (void)raise(SIGSTOP);
+    }
+    return verdict.fails;
+}
+
+static bool limit_fails(struct hv_call_facts *call) {
+    const uint64_t size = call->request->size;
+    /* Even a request for nothing takes a block, so it needs a byte of room. */
+    const uint64_t growth = size > call->old_size ? size - call->old_size : !call->request->old;
+    call->reserved = hv_view.levels.limit ? growth : 0;
+    if (!call->reserved || hv_account_reserve(call->reserved)) {
+        return false;
+    }
+    hv_record_fault(call, HV_REASON_LIMIT, HV_NONE);
+    return true;
+}
+
+bool hv_decide_failure(struct hv_call_facts *call) {
+    if (call->exempt) {
+        return false;
+    }
+    if (call->request->call == HV_CALL_FORK) {
+        return fork_fails(call);
+    }
+    const bool first_time = !call->ruled;
+    call->ruled = true;
+    return (first_time && rule_fails(call)) || limit_fails(call);
+}

@@ -1,0 +1,24 @@
+#include "core/enter.h"
+
+#include "control/attached.h"
+#include "control/usage.h"
+#include "core/gate.h"
+#include "core/in_force.h"
+#include "core/inherit.h"
+#include "platform/thread.h"
+#include "process/account.h"
+
+bool hv_enter_started(void) {
+    if (hv_self.mode != HV_MODE_HOST) {
+        return false;
+    }
+    hv_self.mode = HV_MODE_INSIDE;
+    if (HV_UNLIKELY(!atomic_load_explicit(&hv_gate.live, memory_order_acquire))) {
+        /* A child that skipped the fork handlers. */
+        hv_become_child(HV_BIRTH_CLONE, hv_process_heap(hv_process), NULL);
+    }
+    if (HV_UNLIKELY(hv_viewed_generation != hv_block->generation)) {
+        hv_settings_refresh();
+    }
+    return true;
+}

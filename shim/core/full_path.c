@@ -1,0 +1,82 @@
+#include "core/full_path.h"
+
+#include "core/decide.h"
+#include "core/holders.h"
+#include "core/next.h"
+#include "core/scope.h"
+#include "core/select.h"
+#include "platform/loader.h"
+#include "process/account.h"
+#include "tables/recognise.h"
+
+#include <errno.h>
+#include <string.h>
+
+/* The loader's own bookkeeping is reachable only in ways that LeakSanitizer can't see. It excuses
+ * blocks that the loader asked for, but now finds the shim asking instead. */
+static void excuse_loader_block(const struct hv_request *request, const void *block) {
+    if (hv_next.sanitizer_ignore && hv_is_loader(request->origin.pc)) {
+        hv_next.sanitizer_ignore(block);
+    }
+}
+
+/* Makes the real call, and counts its result. Returns false if the block had to be given back. */
+static bool carry_out(struct hv_call_facts *call, void **result) {
+    const struct hv_request *request = call->request;
+    /* Another thread may be handed the old address as soon as the allocator has it back. */
+    const struct hv_ledger_entry entry =
+        request->old ? hv_holders_remove(request->old) : (struct hv_ledger_entry){0};
+    const uint32_t table = request->old ? hv_tables_begin_resize(request->old) : HV_NONE;
+    void *block = request->forward(request);
+    const int forward_errno = errno;
+    const bool old_gone = request->old && (block || request->size == 0);
+    const uint64_t size = block ? hv_usable_size(block) : 0;
+    const bool stands =
+        hv_account_commit(call->reserved, (int64_t)size - (old_gone ? (int64_t)call->old_size : 0),
+                          block && !request->old && call->reserved);
+    if (!stands) {
+        hv_next.free(block);
+        return false;
+    }
+    if (entry.address && !old_gone) {
+        hv_holders_restore(&entry);
+    }
+    if (call->is_table || table != HV_NONE) {
+        const struct hv_table_call asked = hv_as_table_call(call, block && call->is_table);
+        hv_tables_end_call(&asked, table, block, size);
+    }
+    if (block) {
+        hv_holders_add(call, &entry, block, size);
+        excuse_loader_block(request, block);
+    }
+    *result = block;
+    errno = forward_errno;
+    return true;
+}
+
+void *hv_full_path(const struct hv_request *request) {
+    /* The stack is left unset: clearing it would cost more than the rest. */
+    struct hv_call_facts call;
+    memset(&call, 0, offsetof(struct hv_call_facts, stack));
+    call.request = request;
+    call.old_size = request->old ? hv_usable_size(request->old) : 0;
+    /* realloc(p, 0) is a free, and a free can't fail. */
+    const bool frees = request->old && request->size == 0;
+    call.exempt = frees || (hv_scope && hv_scope_exempts(&call));
+    call.is_table = !call.exempt && hv_looks_like_table(&call);
+    void *block = NULL;
+    do {
+        if (hv_decide_failure(&call)) {
+            errno = ENOMEM;
+            return NULL;
+        }
+    } while (!carry_out(&call, &block));
+    return block;
+}
+
+void hv_full_path_release(void *block) {
+    const uint64_t size = hv_usable_size(block);
+    (void)hv_holders_remove(block);
+    hv_tables_release(block);
+    hv_account_release(size);
+}

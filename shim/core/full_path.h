@@ -1,0 +1,18 @@
+/* The full path, where rules, the limit, tables and scopes have their say. Call these inside the
+ * shim, and without the lock. */
+#ifndef HV_CORE_FULL_PATH_H
+#define HV_CORE_FULL_PATH_H
+
+#include "core/request.h"
+
+#pragma GCC visibility push(hidden)
+
+/* Decides on the request, and carries it out. Returns the block, or NULL with errno set. */
+void *hv_full_path(const struct hv_request *request);
+
+/* Counts a block as freed. The caller then hands it back to the allocator. */
+void hv_full_path_release(void *block);
+
+#pragma GCC visibility pop
+
+#endif

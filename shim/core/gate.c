@@ -1,0 +1,3 @@
+#include "core/gate.h"
+
+struct hv_gate hv_gate;

@@ -1,0 +1,224 @@
+#include "core/in_force.h"
+
+#include "control/attached.h"
+#include "control/control.h"
+#include "control/units.h"
+#include "control/usage.h"
+#include "core/gate.h"
+#include "core/holders.h"
+#include "core/next.h"
+#include "core/rules.h"
+#include "core/scope.h"
+#include "platform/lock.h"
+#include "platform/thread.h"
+#include "process/account.h"
+#include "process/children.h"
+#include "process/idle_child.h"
+#include "process/record.h"
+#include "process/timeline.h"
+#include "tables/recognise.h"
+
+#include <string.h>
+
+__thread uint64_t hv_viewed_generation;
+static __thread bool sought_lane;
+
+static void set_table_rule(const struct hv_armed_rule *armed) {
+    hv_live_rule_init(&hv_rules.table, armed);
+    hv_tables_set_ruled(armed->rule.terms != 0);
+}
+
+static void set_levels(const struct hv_levels *levels, uint32_t given) {
+    if (!given) {
+        return;
+    }
+    hv_account_revoke();
+    hv_timeline_mark(true);
+    struct hv_levels merged = hv_process->levels;
+    hv_levels_merge(&merged, levels, given);
+    if (!hv_pressure_settle(&merged.pressure, hv_process_heap(hv_process))) {
+        hv_note(HV_NOTE_PRESSURE_BELOW_HEAP);
+    }
+    hv_process->levels = merged;
+    hv_account_revoke();
+    if (hv_given(given, HV_SETTING_COW)) {
+        hv_own_children_set_cow(merged.cow);
+    }
+    if (hv_given(given, HV_SETTING_CHILD)) {
+        hv_idle_claim();
+    }
+    hv_timeline_mark(true);
+}
+
+static void adopt_run_settings(void) {
+    const uint64_t adopted = hv_process->generation;
+    hv_control_lock(hv_block);
+    const struct hv_store *store = hv_control_store(hv_block);
+    const struct hv_levels levels = store->levels;
+    const uint32_t given = hv_store_changes_since(store, adopted);
+    hv_rules_step_version();
+    if (hv_given(given, HV_SETTING_FAIL)) {
+        hv_rules.fail.count = 0;
+    }
+    for (uint32_t i = 0; i < hv_bounded(store->rule_count, HV_RULES_MAX); i++) {
+        if (store->rules[i].generation > adopted) {
+            hv_rules_append(&hv_rules.fail, &store->rules[i]);
+        }
+    }
+    if (hv_given(given, HV_SETTING_TABLE)) {
+        set_table_rule(&store->table);
+    }
+    if (!adopted) {
+        hv_live_rule_init(&hv_rules.census, &(struct hv_armed_rule){.rule = hv_block->probes.census,
+                                                                    .set_at = hv_now()});
+    }
+    hv_rules_step_version();
+    const uint64_t generation = hv_block->generation;
+    hv_control_unlock(hv_block);
+    set_levels(&levels, given);
+    hv_process->generation = generation;
+}
+
+static size_t lowered_for(size_t below, const struct hv_live_rule *live) {
+    const struct hv_rule *rule = &live->armed.rule;
+    return rule->terms && rule->size_min < below && !hv_rule_has(rule, HV_TERM_TABLE)
+               ? rule->size_min
+               : below;
+}
+
+/* A rule for tables needs no say here, since every table takes the full path anyway. */
+static void open_gate(void) {
+    size_t below = hv_holders_wanted() || hv_next.sanitizer_owns ? 0 : HV_TRACKED_MIN;
+    below = lowered_for(below, &hv_rules.table);
+    hv_gate.generation = &hv_block->generation;
+    hv_gate.free_below = below;
+    for (uint32_t i = 0; i < hv_rules.fail.count; i++) {
+        below = lowered_for(below, &hv_rules.fail.rules[i]);
+    }
+    hv_gate.allocate_below = lowered_for(below, &hv_rules.census);
+}
+
+/* Copy-on-write is sampled elsewhere, and may have grown into room that was already granted. */
+static void adopt_cow(void) {
+    static uint64_t last;
+    const uint64_t cow = hv_own_children_cow();
+    if (cow != last) {
+        if (cow > last && hv_process->levels.limit) {
+            hv_account_revoke();
+        }
+        hv_timeline_mark(!cow || !last);
+        last = cow;
+    }
+}
+
+static void reconcile_idle_child(void) {
+    struct hv_levels levels = hv_process->levels;
+    hv_scope_overlay(&levels);
+    hv_idle_reconcile(hv_scopes_want_child(hv_process->levels.child), levels.cow);
+}
+
+static void refresh(void) {
+    if (!sought_lane) {
+        sought_lane = true;
+        hv_account_join();
+    }
+    if (hv_process->generation != hv_block->generation) {
+        adopt_run_settings();
+        reconcile_idle_child();
+        adopt_cow();
+        open_gate();
+    }
+    hv_view.levels = hv_process->levels;
+    hv_scope_overlay(&hv_view.levels);
+    hv_viewed_generation = hv_process->generation;
+    hv_self.open_generation = hv_self.lane ? hv_viewed_generation : 0;
+}
+
+void hv_settings_refresh(void) {
+    hv_lock();
+    refresh();
+    hv_unlock();
+}
+
+/* Has every thread refresh at its next call. */
+static void announce(void) {
+    hv_control_announce(hv_block);
+    refresh();
+}
+
+static bool set_for_process(struct hv_change *change, struct hv_error *error) {
+    if (!hv_change_resolve(change, hv_process->levels.maxmemory, hv_rules.fail.count, error)) {
+        return false;
+    }
+    hv_rules_step_version();
+    if (change->clears_rules) {
+        hv_rules.fail.count = 0;
+    }
+    for (uint32_t i = 0; i < change->rule_count; i++) {
+        struct hv_armed_rule armed;
+        hv_control_lock(hv_block);
+        hv_control_arm(hv_block, &change->rules[i], &armed);
+        hv_control_unlock(hv_block);
+        hv_rules_append(&hv_rules.fail, &armed);
+    }
+    if (hv_given(change->given, HV_SETTING_TABLE)) {
+        set_table_rule(&(struct hv_armed_rule){change->table, 0, hv_now(), HV_NONE});
+    }
+    hv_rules_step_version();
+    set_levels(&change->levels, change->given);
+    return true;
+}
+
+bool hv_settings_apply(const char *line, struct hv_error *error) {
+    static struct hv_change change; /* too large for a small thread stack */
+    hv_lock();
+    refresh();
+    memset(&change, 0, sizeof change);
+    const bool applied =
+        hv_change_add_line(&change, line, error) && hv_change_check_live(&change, error) &&
+        (hv_scope ? hv_scope_apply(&change, error) : set_for_process(&change, error));
+    if (applied && hv_given(change.given, HV_SETTING_FORK) && change.levels.fork == HV_FORK_RUN) {
+        hv_process->releases++;
+    }
+    announce();
+    hv_unlock();
+    return applied;
+}
+
+bool hv_settings_begin_scope(const char *settings, const char *framework, uintptr_t caller,
+                             struct hv_error *error) {
+    hv_lock();
+    const bool opened = hv_scope_open(framework, caller);
+    hv_unlock();
+    if (!opened) {
+        return hv_fail(error, "the kernel has no memory for another scope");
+    }
+    if (!hv_settings_apply(settings, error)) {
+        hv_settings_end_scope(NULL);
+        return false;
+    }
+    return true;
+}
+
+void hv_settings_end_scope(struct heapvise_scope_result *result) {
+    if (!hv_scope) {
+        return;
+    }
+    hv_lock();
+    const bool was_holding = hv_view.levels.fork == HV_FORK_HOLD;
+    hv_scope_close(result);
+    if (!hv_holders_wanted()) {
+        hv_ledger_clear();
+    }
+    announce();
+    if (was_holding && hv_view.levels.fork != HV_FORK_HOLD) {
+        hv_process->releases++;
+    }
+    hv_unlock();
+}
+
+void hv_settings_restart_thread(void) {
+    hv_self.lane = NULL;
+    sought_lane = false;
+    hv_viewed_generation = hv_self.open_generation = 0;
+}

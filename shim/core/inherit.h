@@ -1,0 +1,14 @@
+/* What a forked child keeps of its parent's state, and what it starts afresh. */
+#ifndef HV_CORE_INHERIT_H
+#define HV_CORE_INHERIT_H
+
+#include "process/record.h"
+
+#pragma GCC visibility push(hidden)
+
+/* Gives a new child a record of its own. `record` is the fork's, or NULL if it has none. */
+void hv_become_child(enum hv_birth birth, uint64_t heap, struct hv_fork *record);
+
+#pragma GCC visibility pop
+
+#endif

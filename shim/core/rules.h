@@ -1,0 +1,49 @@
+/* The rules in force in this process, with the counts that their schedules go by. */
+#ifndef HV_CORE_RULES_H
+#define HV_CORE_RULES_H
+
+#include "control/block.h"
+
+#pragma GCC visibility push(hidden)
+
+struct hv_live_rule {
+    struct hv_armed_rule armed;
+    uint64_t glob_keys[HV_RULE_GLOBS_MAX]; /* see hv_stack_glob_key() */
+    uint64_t chosen, fired;                /* under the lock */
+};
+
+/* Room for the run's rules beside a process's own. */
+enum {
+    HV_LIVE_RULES_MAX = 2 * HV_RULES_MAX
+};
+
+struct hv_rule_list {
+    uint32_t count;
+    struct hv_live_rule rules[HV_LIVE_RULES_MAX];
+};
+
+/* Threads match calls against these rules without the lock. Matching a half-written rule is
+ * harmless; they check `version`, which is odd during a change, before they act on the result. */
+struct hv_rules {
+    _Atomic uint32_t version;
+    struct hv_rule_list fail;
+    struct hv_live_rule table;
+    struct hv_live_rule census;
+};
+
+extern struct hv_rules hv_rules;
+
+/* These need the lock. */
+
+void hv_live_rule_init(struct hv_live_rule *live, const struct hv_armed_rule *armed);
+void hv_rules_append(struct hv_rule_list *list, const struct hv_armed_rule *armed);
+
+/* Starts the rules' schedules again, in a new child. */
+void hv_rules_restart(struct hv_rule_list *list);
+
+/* Call before a change to hv_rules, and again after it. */
+void hv_rules_step_version(void);
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,21 @@
+/* Matching a call against a rule's selectors. */
+#ifndef HV_CORE_SELECT_H
+#define HV_CORE_SELECT_H
+
+#include "core/call.h"
+#include "core/rules.h"
+#include "tables/recognise.h"
+
+/* Whether every selector chooses the call. The cheap ones go first, so a stack is taken only if it
+ * can still matter. Call without the lock. */
+bool hv_selects(const struct hv_live_rule *live, struct hv_call_facts *call);
+
+/* Whether the call is for what could be a table: a zeroed power of two, or what table= chooses. */
+bool hv_looks_like_table(struct hv_call_facts *call);
+
+/* For such a call: whether it seems to replace a smaller table. */
+bool hv_grows_a_table(struct hv_call_facts *call);
+
+struct hv_table_call hv_as_table_call(struct hv_call_facts *call, bool is_table);
+
+#endif

@@ -1,0 +1,37 @@
+#include "evidence/describe.h"
+
+#include "control/attached.h"
+#include "control/glob.h"
+#include "stack/symbols.h"
+
+#include <stdio.h>
+#include <string.h>
+
+void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, uint32_t site,
+                 const char *framework) {
+    if (site >= HV_SITES_MAX) {
+        (void)snprintf(text, capacity, "%s of %lu bytes", what, bytes);
+        return;
+    }
+    const struct hv_site *stack = &hv_block->sites[site];
+    size_t used =
+        (size_t)snprintf(text, capacity, "%s of %lu bytes, at site %016lx", what, bytes, stack->id);
+    for (uint32_t i = 0; i < hv_bounded(stack->depth, HV_STACK_MAX) && used < capacity; i++) {
+        const struct hv_frame frame = stack->frames[i];
+        if (frame.module >= HV_MODULES_MAX) {
+            break;
+        }
+        const struct hv_module *module = &hv_block->modules[frame.module];
+        if (hv_glob_matches_file(framework, strlen(framework), module->path)) {
+            break;
+        }
+        const char *function = hv_symbols_name(module, frame.offset - 1);
+        const size_t length =
+            (size_t)snprintf(&text[used], capacity - used, "\n    %s (%s+0x%x)",
+                             function ? function : "?", basename(module->path), frame.offset);
+        if (used + length >= capacity) {
+            text[used] = '\0';
+        }
+        used += length;
+    }
+}

@@ -1,0 +1,32 @@
+/* The ledger: a map from each live block to the site and the scope that allocated it. */
+#ifndef HV_EVIDENCE_LEDGER_H
+#define HV_EVIDENCE_LEDGER_H
+
+#include "platform/compiler.h"
+
+#pragma GCC visibility push(hidden)
+
+struct hv_ledger_entry {
+    uintptr_t address; /* 0 for no entry */
+    uint64_t size;
+    uint32_t site;  /* or HV_NONE */
+    uint32_t scope; /* the serial of the innermost open scope that it was allocated in, or 0 */
+};
+
+/* The only one of these that needs no lock. */
+bool hv_ledger_is_empty(void);
+
+/* Returns false when memory runs out. `displaced` receives any entry that had the same address. */
+bool hv_ledger_insert(const struct hv_ledger_entry *entry, struct hv_ledger_entry *displaced);
+
+struct hv_ledger_entry hv_ledger_remove(uintptr_t address);
+
+/* Hands a closed scope's blocks to the scope around it, or to 0, and returns the largest of them.
+ */
+struct hv_ledger_entry hv_ledger_hand_over(uint32_t scope, uint32_t outer);
+
+void hv_ledger_clear(void);
+
+#pragma GCC visibility pop
+
+#endif

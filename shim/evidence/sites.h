@@ -1,0 +1,14 @@
+/* The control block's list of sites: the distinct stacks that the evidence refers to. */
+#ifndef HV_EVIDENCE_SITES_H
+#define HV_EVIDENCE_SITES_H
+
+#include "stack/walk.h"
+
+/* The stack's index among the block's sites, or HV_NONE when there is no room. The stack must be
+ * the calling thread's own, so that its code is still loaded. Hold the lock. */
+uint32_t hv_sites_add(const struct hv_stack *stack);
+
+/* Counts a call for the census of sites that a sweep starts with. Hold the lock. */
+void hv_sites_count_call(const struct hv_stack *stack, enum hv_call call, uint64_t size);
+
+#endif

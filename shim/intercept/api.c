@@ -1,0 +1,118 @@
+/* What heapvise.h calls. */
+#include "core/in_force.h"
+#include "core/scope.h"
+#include "heapvise.h"
+#include "intercept/start.h"
+#include "process/account.h"
+#include "process/children.h"
+
+#include <errno.h>
+
+static __thread struct hv_error last_error;
+
+/* Runs a query with the settings up to date. A signal handler that interrupted the shim gets the
+ * figures as they stand. */
+HV_INLINE uint64_t ask(uint64_t (*query)(void)) {
+    const int saved_errno = errno;
+    const bool entered = hv_enter();
+    const uint64_t answer = hv_process ? query() : 0;
+    if (entered) {
+        hv_leave();
+    }
+    errno = saved_errno;
+    return answer;
+}
+
+static uint64_t read_maxmemory(void) {
+    return hv_view.levels.maxmemory;
+}
+
+static uint64_t read_cow(void) {
+    hv_own_children_sample();
+    return hv_own_children_cow();
+}
+
+static uint64_t read_fault_count(void) {
+    return hv_process->fault_count;
+}
+
+static uint64_t read_child_alive(void) {
+    return hv_own_child_alive();
+}
+
+static uint64_t used(void) {
+    return ask(hv_account_used);
+}
+
+static uint64_t maxmemory(void) {
+    return ask(read_maxmemory);
+}
+
+static uint64_t cow(void) {
+    return ask(read_cow);
+}
+
+static uint64_t fault_count(void) {
+    return ask(read_fault_count);
+}
+
+static bool child_alive(void) {
+    return ask(read_child_alive);
+}
+
+/* Applies settings, in a new scope if there is a `framework`. */
+static enum heapvise_status apply(const char *settings, const char *framework, const void *caller) {
+    const int saved_errno = errno;
+    bool applied = false;
+    if (!settings) {
+        (void)hv_fail(&last_error, "expected name=value words, not a null pointer");
+    } else if (!hv_enter()) {
+        (void)hv_fail(&last_error, "settings can't change from inside an allocator call");
+    } else {
+        applied = framework
+                      ? hv_settings_begin_scope(settings, framework, (uintptr_t)caller, &last_error)
+                      : hv_settings_apply(settings, &last_error);
+        hv_leave();
+    }
+    errno = saved_errno;
+    return applied ? HEAPVISE_OK : HEAPVISE_REJECTED;
+}
+
+static enum heapvise_status set(const char *settings) {
+    return apply(settings, NULL, NULL);
+}
+
+static const char *error(void) {
+    return last_error.text;
+}
+
+static void scope_end(struct heapvise_scope_result *result) {
+    const int saved_errno = errno;
+    if (hv_enter()) {
+        hv_settings_end_scope(result);
+        hv_leave();
+    }
+    errno = saved_errno;
+}
+
+static const struct heapvise_scope_result *scope_peek(unsigned depth) {
+    const struct hv_scope *scope = hv_scope;
+    for (; scope && depth > 0; depth--) {
+        scope = scope->outer;
+    }
+    return scope ? &scope->result : NULL;
+}
+
+HV_EXPORT const struct heapvise_api heapvise_api = {
+    .size = sizeof heapvise_api,
+    .used = used,
+    .maxmemory = maxmemory,
+    .cow = cow,
+    .fault_count = fault_count,
+    .child_alive = child_alive,
+    .set = set,
+    .error = error,
+    .scope_begin = apply,
+    .scope_end = scope_end,
+    .scope_peek = scope_peek,
+};

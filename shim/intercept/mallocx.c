@@ -1,0 +1,102 @@
+/* Programs that look for these functions at run time will find the shim's whatever the allocator.
+ * So where the allocator has none, they are built from the standard calls. */
+#include "intercept/mallocx.h"
+
+#include "intercept/serve.h"
+#include "process/record.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum {
+    LOG_ALIGNMENT_BITS = 0x3f,
+    ZEROED = 0x40
+};
+
+static size_t alignment_in(int flags) {
+    return flags & LOG_ALIGNMENT_BITS ? (size_t)1 << (flags & LOG_ALIGNMENT_BITS) : 0;
+}
+
+static void *forward_mallocx(const struct hv_request *request) {
+    if (hv_next.mallocx) {
+        return hv_next.mallocx(request->size, request->flags);
+    }
+    void *block = request->alignment ? hv_forward_memalign(request) : hv_forward_malloc(request);
+    return block && (request->flags & ZEROED) ? memset(block, 0, hv_usable_size(block)) : block;
+}
+
+static void *forward_rallocx(const struct hv_request *request) {
+    if (hv_next.rallocx) {
+        return hv_next.rallocx(request->old, request->size, request->flags);
+    }
+    void *block = forward_mallocx(request);
+    if (block) {
+        const size_t old_size = hv_usable_size(request->old);
+        memcpy(block, request->old, old_size < request->size ? old_size : request->size);
+        hv_next.free(request->old);
+    }
+    return block;
+}
+
+static void *forward_xallocx(const struct hv_request *request) {
+    if (hv_next.xallocx) {
+        /* The extra is only a wish, and no room has been set aside for it. */
+        const size_t extra = hv_view.levels.limit ? 0 : request->extra;
+        (void)hv_next.xallocx(request->old, request->size, extra, request->flags);
+    }
+    return request->old;
+}
+
+HV_EXPORT void *mallocx(size_t size, int flags) {
+    const size_t alignment = alignment_in(flags);
+    const enum hv_call plain = alignment ? HV_CALL_ALIGNED : HV_CALL_MALLOC;
+    return hv_serve(&(struct hv_request){.call = flags & ZEROED ? HV_CALL_CALLOC : plain,
+                                         .size = size,
+                                         .alignment = alignment,
+                                         .flags = flags,
+                                         .forward = forward_mallocx,
+                                         .origin = HV_CALLER()});
+}
+
+HV_EXPORT void *rallocx(void *block, size_t size, int flags) {
+    return hv_serve(&(struct hv_request){.call = HV_CALL_REALLOC,
+                                         .size = size,
+                                         .alignment = alignment_in(flags),
+                                         .old = block,
+                                         .flags = flags,
+                                         .forward = forward_rallocx,
+                                         .origin = HV_CALLER()});
+}
+
+/* A resize in place fails by leaving the size as it was. */
+HV_EXPORT size_t xallocx(void *block, size_t size, size_t extra, int flags) {
+    if (hv_in_arena(block)) {
+        return hv_arena_size(block);
+    }
+    const int saved_errno = errno;
+    (void)hv_serve(&(struct hv_request){.call = HV_CALL_REALLOC,
+                                        .size = size,
+                                        .old = block,
+                                        .extra = extra,
+                                        .flags = flags,
+                                        .forward = forward_xallocx,
+                                        .origin = HV_CALLER()});
+    errno = saved_errno;
+    return hv_usable_size(block);
+}
+
+HV_EXPORT void dallocx(void *block, int flags) {
+    if (!hv_next.dallocx) {
+        hv_free(block);
+    } else if (hv_common_retire(block, false) || hv_retire(block)) {
+        hv_next.dallocx(block, flags);
+    }
+}
+
+HV_EXPORT void sdallocx(void *block, size_t size, int flags) {
+    if (!hv_next.sdallocx) {
+        hv_free(block);
+    } else if (hv_common_retire(block, false) || hv_retire(block)) {
+        hv_next.sdallocx(block, size, flags);
+    }
+}

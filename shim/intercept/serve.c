@@ -1,0 +1,67 @@
+#include "intercept/serve.h"
+
+#include "core/full_path.h"
+#include "intercept/start.h"
+
+#include <errno.h>
+#include <string.h>
+
+static void *move_out_of_arena(const struct hv_request *request) {
+    struct hv_request fresh = *request;
+    fresh.old = NULL;
+    fresh.forward = hv_forward_malloc;
+    void *block = request->size ? hv_serve(&fresh) : NULL;
+    if (block) {
+        const size_t old_size = hv_arena_size(request->old);
+        memcpy(block, request->old, old_size < request->size ? old_size : request->size);
+    }
+    return block;
+}
+
+void *hv_serve(const struct hv_request *request) {
+    if (HV_UNLIKELY(request->size == HV_HOPELESS_SIZE)) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    if (HV_UNLIKELY(request->old && hv_in_arena(request->old))) {
+        return move_out_of_arena(request);
+    }
+    if (HV_UNLIKELY(hv_self.mode == HV_MODE_LOADING || !hv_can_start()) && !request->old) {
+        void *block = hv_arena_allocate(request->size, request->alignment);
+        if (block || (hv_self.mode == HV_MODE_LOADING && !hv_next.malloc)) {
+            return block;
+        }
+    }
+    const int saved_errno = errno;
+    if (!hv_enter()) {
+        return request->forward(request);
+    }
+    void *block = hv_full_path(request);
+    hv_leave();
+    if (block || (request->old && request->size == 0)) {
+        errno = saved_errno;
+    }
+    return block;
+}
+
+bool hv_retire(void *block) {
+    if (!block || hv_in_arena(block)) {
+        return false;
+    }
+    const int saved_errno = errno;
+    if (hv_enter()) {
+        hv_full_path_release(block);
+        hv_leave();
+    }
+    errno = saved_errno;
+    return hv_next.free != NULL;
+}
+
+void hv_free_otherwise(void *block) {
+    if ((!hv_next.is_glibc && hv_common_retire(block, false)) || hv_retire(block)) {
+        const enum hv_mode mode = hv_self.mode;
+        hv_self.mode = HV_MODE_INSIDE;
+        hv_next.free(block);
+        hv_self.mode = mode;
+    }
+}

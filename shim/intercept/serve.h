@@ -1,0 +1,34 @@
+/* What every wrapper does with its call. It tries the common path. Failing that, it starts the shim
+ * if need be, sets aside the calls that are not the program's, and takes the full path. */
+#ifndef HV_INTERCEPT_SERVE_H
+#define HV_INTERCEPT_SERVE_H
+
+#include "core/common_path.h"
+#include "core/request.h"
+
+#pragma GCC visibility push(hidden)
+
+/* A size that no program asks for. The full path refuses it, and counts neither call nor fault. */
+#define HV_HOPELESS_SIZE (SIZE_MAX / 7 * 6)
+
+/* The full path. Returns the block with errno unchanged, or NULL with errno set. */
+void *hv_serve(const struct hv_request *request);
+
+/* The full path for a free. Returns whether the caller should now hand the block back. */
+bool hv_retire(void *block);
+
+/* free(), for every case but a small block of glibc's. */
+void hv_free_otherwise(void *block);
+
+HV_INLINE void hv_free(void *block) {
+    if (HV_LIKELY(block) && HV_LIKELY(hv_next.is_glibc) &&
+        HV_LIKELY(hv_common_retire(block, true))) {
+        hv_next.free(block);
+    } else if (block) {
+        hv_free_otherwise(block);
+    }
+}
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,50 @@
+/* Asking glibc's dynamic loader about symbols and loaded files, without the program noticing. */
+#ifndef HV_PLATFORM_LOADER_H
+#define HV_PLATFORM_LOADER_H
+
+#include "platform/thread.h"
+
+#include <link.h>
+
+#pragma GCC visibility push(hidden)
+
+/* Call these three in HV_MODE_LOADING. */
+
+/* Must come before hv_loader_enter(). */
+void hv_loader_init(void);
+
+/* The next definition of a symbol after the shim's, or NULL. */
+void *hv_next_symbol(const char *name);
+
+/* Whether the program defines `name` ahead of the shim's own definition. */
+bool hv_is_shadowed(const char *name);
+
+/* What a thread was doing before it called the loader on the shim's behalf. */
+struct hv_loader_visit {
+    enum hv_mode mode;
+    void *pending_error;
+};
+
+/* Between these the thread is in HV_MODE_LOADING, and nothing changes what the program's next
+ * dlerror() says. */
+struct hv_loader_visit hv_loader_enter(void);
+void hv_loader_leave(struct hv_loader_visit visit);
+
+/* The rest take none of the loader's locks, which the caller of malloc may already hold. */
+
+/* Where a program or library lies in memory. */
+struct hv_mapping {
+    const struct link_map *map;
+    uintptr_t start, end;
+    uintptr_t eh_frame_hdr;
+};
+
+/* Finds the program or library that holds `address`. */
+bool hv_loader_find(uintptr_t address, struct hv_mapping *mapping);
+
+bool hv_same_object(uintptr_t a, uintptr_t b);
+bool hv_is_loader(uintptr_t address);
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,46 @@
+#include "platform/memory.h"
+
+#include <errno.h>
+#include <linux/membarrier.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+/* Raw calls, because tcmalloc and the sanitizers replace mmap with code that takes locks. */
+void *hv_map(size_t size) {
+    const long address = syscall(SYS_mmap, NULL, size, PROT_READ | PROT_WRITE,
+                                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1L, 0L);
+    return address == -1 ? NULL : (void *)address;
+}
+
+void hv_unmap(void *memory, size_t size) {
+    if (memory) {
+        (void)syscall(SYS_munmap, memory, size);
+    }
+}
+
+/* rt_sigprocmask copies the new mask in before it checks `how`. With a bad `how` it changes
+ * nothing, and its error tells whether the copy worked. */
+bool hv_page_is_readable(uintptr_t address) {
+    const uintptr_t page = address / HV_PAGE * HV_PAGE;
+    return page && syscall(SYS_rt_sigprocmask, -1, page, NULL, sizeof(uint64_t)) != 0 &&
+           errno == EINVAL;
+}
+
+void hv_wipe_on_fork(void *pages, size_t size) {
+    (void)syscall(SYS_madvise, pages, size, MADV_WIPEONFORK);
+}
+
+void hv_barrier_on_all_threads(void) {
+    if (syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0 ||
+        (syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0 &&
+         syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0)) {
+        return;
+    }
+    /* Where membarrier is filtered out: narrowing a dirty page's protection interrupts the same
+     * cores, to flush their TLBs. */
+    static alignas(HV_PAGE) volatile char page[HV_PAGE];
+    page[0]++;
+    (void)syscall(SYS_mprotect, page, sizeof page, PROT_READ);
+    (void)syscall(SYS_mprotect, page, sizeof page, PROT_READ | PROT_WRITE);
+}

@@ -1,0 +1,24 @@
+/* Memory that comes straight from the kernel, and questions about pages. */
+#ifndef HV_PLATFORM_MEMORY_H
+#define HV_PLATFORM_MEMORY_H
+
+#include "platform/compiler.h"
+
+enum {
+    HV_PAGE = 4096
+};
+
+/* Zeroed private memory from the kernel, or NULL. */
+void *hv_map(size_t size);
+void hv_unmap(void *memory, size_t size);
+
+/* Asks the kernel. May change errno. */
+bool hv_page_is_readable(uintptr_t address);
+
+/* Has the kernel zero these whole pages in every child, however it is forked. */
+void hv_wipe_on_fork(void *pages, size_t size);
+
+/* Runs a memory barrier on every core that is running one of this process's threads. */
+void hv_barrier_on_all_threads(void);
+
+#endif

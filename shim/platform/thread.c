@@ -1,0 +1,3 @@
+#include "platform/thread.h"
+
+__thread struct hv_thread hv_self;

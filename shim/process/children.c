@@ -1,0 +1,139 @@
+#include "process/children.h"
+
+#include "control/attached.h"
+#include "control/control.h"
+#include "control/forks.h"
+#include "control/units.h"
+#include "control/usage.h"
+#include "process/record.h"
+
+/* Forks so far, and how many there had been when a search last found no child left. */
+static _Atomic uint32_t forks_made, forks_when_childless;
+
+/* The child that was last found alive, and so the first to ask. */
+static _Atomic(struct hv_fork *) last_seen_alive;
+
+static bool is_own(const struct hv_fork *fork) {
+    return fork->serial && fork->parent_serial == hv_process->serial;
+}
+
+static uint32_t record_count(void) {
+    return hv_bounded(hv_block->fork_count, HV_FORKS_MAX);
+}
+
+bool hv_own_child_alive(void) {
+    const uint32_t made = forks_made;
+    if (made == forks_when_childless) {
+        return false;
+    }
+    struct hv_fork *known = last_seen_alive;
+    if (known && is_own(known) && hv_fork_alive(known)) {
+        return true;
+    }
+    bool one_is_starting = false;
+    for (uint32_t i = 0; i < record_count(); i++) {
+        struct hv_fork *fork = &hv_block->forks[i];
+        if (is_own(fork) && hv_fork_alive(fork)) {
+            last_seen_alive = fork;
+            return true;
+        }
+        one_is_starting |= is_own(fork) && (!fork->ended_at || hv_fork_alive(fork));
+    }
+    if (!one_is_starting) {
+        forks_when_childless = made;
+        hv_control_announce(hv_block); /* the room that their copy-on-write took is free again */
+    }
+    return false;
+}
+
+uint64_t hv_own_children_cow(void) {
+    return hv_own_child_alive() ? hv_children_cow(hv_block, hv_process) : 0;
+}
+
+void hv_own_children_sample(void) {
+    for (uint32_t i = 0; i < record_count(); i++) {
+        if (is_own(&hv_block->forks[i])) {
+            (void)hv_fork_sample(hv_block, &hv_block->forks[i]);
+        }
+    }
+}
+
+/* When the list is full, the ended child that cost least makes way. */
+static struct hv_fork *vacant_record(void) {
+    if (hv_block->fork_count < HV_FORKS_MAX) {
+        return &hv_block->forks[hv_block->fork_count++];
+    }
+    struct hv_fork *least = NULL;
+    for (uint32_t i = 0; i < HV_FORKS_MAX; i++) {
+        struct hv_fork *fork = &hv_block->forks[i];
+        if (!hv_fork_alive(fork) && fork->ended_at &&
+            (!least || fork->cow_peak < least->cow_peak)) {
+            least = fork;
+        }
+    }
+    hv_block->totals.forks_dropped += !least || least->life.pid;
+    return least;
+}
+
+struct hv_child hv_own_children_add(bool idle, struct hv_cow_mode cow) {
+    hv_control_lock(hv_block);
+    struct hv_fork *fork = vacant_record();
+    const uint32_t serial = (fork ? fork->serial : 0) + 1;
+    hv_block->totals.forks++;
+    if (fork) {
+        fork->serial = 0;
+        *fork = (struct hv_fork){
+            .parent = hv_process->life.pid,
+            .parent_serial = hv_process->serial,
+            .idle = idle,
+            .heap = hv_process_heap(hv_process),
+            .mode = cow,
+            .time = hv_now(),
+        };
+        hv_life_init(&fork->life);
+        hv_fork_update_peak(fork);
+        fork->serial = serial;
+    }
+    hv_control_unlock(hv_block);
+    forks_made++;
+    return (struct hv_child){fork, serial};
+}
+
+struct hv_fork *hv_child_record(struct hv_child child) {
+    return child.record && child.record->serial == child.serial ? child.record : NULL;
+}
+
+void hv_own_children_started(struct hv_child child, pid_t pid) {
+    struct hv_fork *fork = hv_child_record(child);
+    if (pid < 0 && child.serial) {
+        hv_block->totals.forks--;
+        hv_block->totals.forks_dropped -= !child.record;
+    }
+    if (fork && pid < 0) {
+        fork->held = false;
+        fork->cow_peak = 0;
+        fork->ended_at = hv_now();
+    } else if (fork) {
+        (void)atomic_compare_exchange_strong(&fork->life.pid, &(pid_t){0}, pid);
+    }
+    hv_control_announce(hv_block); /* a fixed share of copy-on-write applies at once */
+}
+
+void hv_sample_self_when_due(struct hv_fork *record, uint64_t *due) {
+    const uint64_t now = hv_now();
+    if (record && now >= *due) {
+        /* A child that can't reach /proc, as after chroot, leaves the job to the tool. */
+        record->samples_itself = hv_fork_sample(hv_block, record);
+        *due = hv_now() + hv_sampling_rest(now);
+    }
+}
+
+void hv_own_children_set_cow(struct hv_cow_mode mode) {
+    for (uint32_t i = 0; i < record_count(); i++) {
+        struct hv_fork *fork = &hv_block->forks[i];
+        if (is_own(fork) && hv_fork_alive(fork)) {
+            fork->mode = mode;
+            hv_fork_update_peak(fork);
+        }
+    }
+}

@@ -1,0 +1,61 @@
+#include "process/own_fork.h"
+
+#include "control/attached.h"
+#include "control/forks.h"
+#include "platform/clock.h"
+#include "process/children.h"
+
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define HELD_NAP (2 * HV_MILLISECOND)
+
+static struct hv_fork *own_record;
+
+void hv_own_fork_set(struct hv_fork *record) {
+    own_record = record;
+}
+
+/* A signal handler is program code, so its signal stays pending. Others act as usual, since that
+ * is how a server cancels a snapshot. */
+static void block_handled_signals(sigset_t mask) {
+    for (int number = 1; number < NSIG; number++) {
+        struct sigaction action;
+        if (sigaction(number, NULL, &action) == 0 && action.sa_handler != SIG_DFL &&
+            action.sa_handler != SIG_IGN) {
+            (void)sigaddset(&mask, number);
+        }
+    }
+    (void)pthread_sigmask(SIG_SETMASK, &mask, NULL);
+}
+
+void hv_own_fork_wait(const struct hv_hold *hold) {
+    block_handled_signals(hold->mask);
+    for (uint64_t due = 0;; hv_sleep(HELD_NAP)) {
+        /* Without its parent, or the run's owner, it can never be released. That is asked first,
+         * so that a release just before their end still counts. */
+        const bool stranded = !hv_parent_alive(hold->parent) ||
+                              (hold->run_has_owner && !hv_life_alive(&hv_block->run.owner));
+        if (hv_releases(hv_block, hold->parent.record) != hold->releases &&
+            hold->parent.record->serial == hold->parent.serial) {
+            break;
+        }
+        if (stranded) {
+            (void)kill(getpid(), SIGKILL);
+            (void)syscall(SYS_exit_group, EXIT_FAILURE); /* a namespace's first process is immune */
+        }
+        hv_sample_self_when_due(own_record, &due);
+    }
+    if (own_record) {
+        own_record->held = own_record->samples_itself = false;
+        (void)hv_fork_sample(hv_block, own_record);
+    }
+}
+
+void hv_own_fork_sample(void) {
+    /* A vfork child shares these variables, but not the pid. */
+    if (own_record && own_record->life.pid == getpid()) {
+        (void)hv_fork_sample(hv_block, own_record);
+    }
+}

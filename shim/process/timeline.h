@@ -1,0 +1,13 @@
+/* The process's memory over time, in a fixed number of points. Hold the lock. */
+#ifndef HV_PROCESS_TIMELINE_H
+#define HV_PROCESS_TIMELINE_H
+
+#include "control/block.h"
+
+/* Notes a level of used that the next point must not forget. */
+void hv_timeline_raise(uint64_t used);
+
+/* Records the present. Unless `keep`, the next call may replace this point. */
+void hv_timeline_mark(bool keep);
+
+#endif

@@ -1,0 +1,42 @@
+#include "stack/program.h"
+
+#include "control/block.h"
+#include "control/glob.h"
+
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/auxv.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static char executable[HV_NAME_MAX];
+static char started_as[2][NAME_MAX + 1];
+
+void hv_absolute_path(const char *path, char *result, size_t size) {
+    size_t used = 0;
+    if (path[0] != '/' && strchr(path, '/') && syscall(SYS_getcwd, result, size) > 0) {
+        used = strlen(result);
+    }
+    (void)snprintf(&result[used], size - used, "%s%s", used ? "/" : "", path);
+}
+
+void hv_program_learn_names(void) {
+    const char *launched = (const char *)getauxval(AT_EXECFN);
+    /* When the loader is run as a command it has no base, and /proc names it, not the program. */
+    if (!getauxval(AT_BASE) || readlink("/proc/self/exe", executable, sizeof executable - 1) < 0) {
+        hv_absolute_path(launched ? launched : "", executable, sizeof executable);
+    }
+    (void)snprintf(started_as[0], sizeof started_as[0], "%s", program_invocation_short_name);
+    (void)snprintf(started_as[1], sizeof started_as[1], "%s", launched ? basename(launched) : "");
+}
+
+const char *hv_program_path(void) {
+    return executable;
+}
+
+bool hv_program_is_called(const char *glob, size_t length) {
+    return hv_glob_matches_file(glob, length, executable) ||
+           hv_glob_matches_file(glob, length, started_as[0]) ||
+           hv_glob_matches_file(glob, length, started_as[1]);
+}

@@ -1,0 +1,169 @@
+#include "stack/symbols.h"
+
+#include "control/attached.h"
+#include "control/glob.h"
+#include "control/hash.h"
+#include "platform/memory.h"
+#include "stack/demangle.h"
+#include "stack/elf.h"
+#include "stack/program.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define DEBUG_FOLDER "/usr/lib/debug"
+
+enum {
+    FILES_KEPT = 64
+};
+
+/* The file with a module's best symbols stays mapped, and so outlasts a chroot or a dropped uid. */
+struct symbol_file {
+    uint64_t module_hash;
+    struct hv_bytes image;
+};
+
+static char scratch[2 * HV_NAME_MAX];
+
+/* Set when a file could not be mapped for a reason that may pass. */
+static bool starved;
+
+static struct hv_bytes unavailable(void) {
+    starved |= errno == EMFILE || errno == ENFILE || errno == ENOMEM;
+    return (struct hv_bytes){0};
+}
+
+static void unmap(struct hv_bytes image) {
+    hv_unmap((void *)(uintptr_t)image.start, image.size);
+}
+
+/* Maps a file, unless it is from another build than the module. */
+static struct hv_bytes map_file(const char *path, const struct hv_module *module) {
+    const long descriptor = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (descriptor < 0) {
+        return unavailable();
+    }
+    struct stat status = {0};
+    long address = -1;
+    errno = 0;
+    if (syscall(SYS_fstat, descriptor, &status) == 0 && S_ISREG(status.st_mode)) {
+        address = syscall(SYS_mmap, NULL, status.st_size, PROT_READ, MAP_PRIVATE, descriptor, 0L);
+    }
+    (void)syscall(SYS_close, descriptor);
+    if (address == -1) {
+        return unavailable();
+    }
+    const struct hv_bytes image = {(const unsigned char *)address, (size_t)status.st_size};
+    const struct hv_bytes id = hv_elf_build_id(image);
+    if (module->build_id_size &&
+        (id.size != module->build_id_size || memcmp(id.start, module->build_id, id.size) != 0)) {
+        unmap(image);
+        return (struct hv_bytes){0};
+    }
+    return image;
+}
+
+static struct hv_bytes map_debug_file(const struct hv_module *module, const char *link) {
+    size_t used = (size_t)snprintf(scratch, sizeof scratch, DEBUG_FOLDER "/.build-id/");
+    for (uint32_t i = 0; i < hv_bounded(module->build_id_size, HV_BUILD_ID_MAX); i++) {
+        used += (size_t)snprintf(&scratch[used], sizeof scratch - used, i ? "%02x" : "%02x/",
+                                 module->build_id[i]);
+    }
+    (void)snprintf(&scratch[used], sizeof scratch - used, ".debug");
+    struct hv_bytes image = map_file(scratch, module);
+
+    static const char *const places[][2] = {{"", ""}, {"", ".debug/"}, {DEBUG_FOLDER, ""}};
+    const int folder_length = (int)(basename(module->path) - module->path);
+    for (size_t i = 0; link && !image.size && i < HV_COUNT(places); i++) {
+        (void)snprintf(scratch, sizeof scratch, "%s%.*s%s%.255s", places[i][0], folder_length,
+                       module->path, places[i][1], link);
+        image = map_file(scratch, module);
+    }
+    return image;
+}
+
+static struct hv_bytes map_best_file(const struct hv_module *module) {
+    const bool is_program = strcmp(module->path, hv_program_path()) == 0;
+    struct hv_bytes image = is_program ? map_file("/proc/self/exe", module) : (struct hv_bytes){0};
+    if (!image.size) {
+        image = map_file(module->path, module);
+    }
+    if (!hv_elf_has_symtab(image)) {
+        const struct hv_bytes debug = map_debug_file(module, hv_elf_debug_link(image));
+        if (hv_elf_has_symtab(debug)) {
+            unmap(image);
+            return debug;
+        }
+        unmap(debug);
+    }
+    /* The kernel's vDSO is the one module that has no file. */
+    if (!image.size && strchr(module->path, '/')) {
+        hv_note(HV_NOTE_NO_SYMBOLS);
+    }
+    return image;
+}
+
+static struct hv_bytes image_for(const struct hv_module *module) {
+    static struct symbol_file files[FILES_KEPT];
+    static size_t opened;
+    const uint64_t hash = hv_hash(module->path, strnlen(module->path, sizeof module->path)) ^
+                          hv_hash(module->build_id, sizeof module->build_id);
+    starved = false;
+    for (size_t i = 0; i < FILES_KEPT; i++) {
+        if (files[i].module_hash == hash) {
+            return files[i].image;
+        }
+    }
+    const struct hv_bytes image = map_best_file(module);
+    if (starved && !image.size) {
+        return image;
+    }
+    starved = false;
+    struct symbol_file *file = &files[opened++ % FILES_KEPT];
+    unmap(file->image);
+    *file = (struct symbol_file){hash, image};
+    return image;
+}
+
+bool hv_symbols_open(const struct hv_module *module) {
+    (void)image_for(module);
+    return !starved;
+}
+
+/* The name as the programmer wrote it: without a symbol version, C++ mangling, or the suffix of a
+ * compiler's clone such as "grow.part.0". */
+static const char *plain_name(const char *symbol) {
+    if (!hv_demangle(symbol, scratch, sizeof scratch)) {
+        (void)snprintf(scratch, sizeof scratch, "%.*s", (int)strcspn(symbol, ".@"), symbol);
+    }
+    return scratch;
+}
+
+bool hv_symbols_match(const struct hv_module *module, uint64_t address, const char *glob,
+                      size_t length) {
+    struct hv_elf_search search = {.image = image_for(module), .address = address};
+    for (const char *symbol = NULL; (symbol = hv_elf_next_function(&search));) {
+        const char *plain = plain_name(symbol);
+        if (hv_glob_matches(glob, length, symbol, strlen(symbol)) ||
+            hv_glob_matches(glob, length, plain, strlen(plain))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+const char *hv_symbols_name(const struct hv_module *module, uint64_t address) {
+    struct hv_elf_search search = {.image = image_for(module), .address = address};
+    /* Of several names, the shortest is the public one: strdup, not __GI___strdup. */
+    const char *best = NULL;
+    for (const char *symbol = NULL; (symbol = hv_elf_next_function(&search));) {
+        best = !best || strcspn(symbol, "@") < strcspn(best, "@") ? symbol : best;
+    }
+    return best ? plain_name(best) : NULL;
+}

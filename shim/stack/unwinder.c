@@ -1,0 +1,247 @@
+/* Used in the ordinary way, libunwind harms the programs that the shim is loaded into:
+ *
+ *  - Linked, it exports _Unwind_* and backtrace, and takes C++ exceptions over from libgcc.
+ *    So it is loaded privately, with dlopen.
+ *  - It checks addresses by writing to a pipe, whose numbers the program may since have reused.
+ *  - It calls dl_iterate_phdr, whose lock the caller of malloc may hold, or a fork may orphan.
+ *    So the shim uses the "remote" interface, which leaves both jobs to the accessors below.
+ *  - unw_backtrace keeps a cache for each thread, which outlives dlclose.
+ *    So libunwind is asked only how to leave each frame, and walk.c caches the answers.
+ *
+ * To learn how to leave a frame, libunwind steps through it on a make-believe stack. There sp and
+ * bp hold marked values, and reading any address yields that address with one more mark. The
+ * registers after the step then spell out where each came from. */
+#include "stack/unwinder.h"
+
+#include "control/attached.h"
+#include "platform/loader.h"
+#include "platform/memory.h"
+
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <libunwind.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define LIBRARY "libunwind-x86_64.so.8"
+#define QUOTED(name) #name
+#define SYMBOL(name) QUOTED(name)
+
+/* No real address has any of these bits. */
+#define MARKED (UINT64_C(1) << 63)
+#define MARKED_SP (MARKED | UINT64_C(1) << 56)
+#define MARKED_BP (MARKED | UINT64_C(2) << 56)
+#define MARKED_OTHER (MARKED | UINT64_C(3) << 56)
+#define LOADED (UINT64_C(1) << 62)
+
+/* Exported for tools that find unwind tables themselves, but declared in no installed header. */
+typedef int search_table_function(unw_addr_space_t space, unw_word_t ip, unw_dyn_info_t *table,
+                                  unw_proc_info_t *info, int need_unwind_info, void *context);
+
+static struct {
+    _Atomic bool tried;
+    _Atomic(unw_addr_space_t) space; /* set last */
+    __typeof__(unw_init_remote) *init;
+    __typeof__(unw_step) *step;
+    __typeof__(unw_get_reg) *get_register;
+    search_table_function *search_table;
+} unwind;
+
+struct context {
+    const struct hv_object *object;
+    struct hv_origin frame;
+    bool make_believe;
+};
+
+/* The start of .eh_frame_hdr, in the one encoding that linkers produce. */
+struct table_header {
+    uint8_t encodings[4];
+    int32_t eh_frame;
+    uint32_t count;
+};
+
+static int find_procedure(unw_addr_space_t space, unw_word_t ip, unw_proc_info_t *info,
+                          int need_unwind_info, void *argument) {
+    static const uint8_t usual_encodings[] = {1, 0x1b, 0x03, 0x3b};
+    const struct context *context = argument;
+    const struct hv_object *object = context->object;
+    const struct table_header *header = (const struct table_header *)object->eh_frame_hdr;
+    if (!header || memcmp(header->encodings, usual_encodings, sizeof usual_encodings) != 0) {
+        return -UNW_EINVAL;
+    }
+    unw_dyn_info_t table = {
+        .start_ip = object->start,
+        .end_ip = object->end,
+        .format = UNW_INFO_FORMAT_REMOTE_TABLE,
+        .u.rti = {.segbase = (unw_word_t)header,
+                  .table_len = header->count, /* in words, and each entry is one */
+                  .table_data = (unw_word_t)&header[1]},
+    };
+    const int result = unwind.search_table(space, ip, &table, info, need_unwind_info, argument);
+    /* On "no information" libunwind would start guessing, and a guess may name the wrong caller. */
+    return result == -UNW_ENOINFO ? -UNW_EINVAL : result;
+}
+
+static void release_procedure(unw_addr_space_t space, unw_proc_info_t *info, void *argument) {
+    (void)space, (void)info, (void)argument;
+}
+
+/* NOLINTNEXTLINE(readability-non-const-parameter): libunwind's signature */
+static int no_dynamic_code(unw_addr_space_t space, unw_word_t *list, void *argument) {
+    (void)space, (void)list, (void)argument;
+    return -UNW_ENOINFO;
+}
+
+static int read_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *value, int write,
+                       void *argument) {
+    (void)space;
+    const struct context *context = argument;
+    if (write) {
+        return -UNW_EINVAL;
+    }
+    if (address & MARKED) {
+        *value = address | LOADED;
+        return context->make_believe ? 0 : -UNW_EINVAL;
+    }
+    const uintptr_t last = address + sizeof *value - 1;
+    if (!(hv_object_holds(context->object, address) && hv_object_holds(context->object, last)) &&
+        !(hv_page_is_readable(address) && hv_page_is_readable(last))) {
+        return -UNW_EINVAL;
+    }
+    memcpy(value, (const unw_word_t *)address, sizeof *value);
+    return 0;
+}
+
+static int read_register(unw_addr_space_t space, unw_regnum_t number, unw_word_t *value, int write,
+                         void *argument) {
+    (void)space;
+    const struct hv_origin *frame = &((const struct context *)argument)->frame;
+    switch (number) {
+    case UNW_X86_64_RIP:
+        *value = frame->pc - 1;
+        break;
+    case UNW_X86_64_RSP:
+        *value = frame->sp;
+        break;
+    case UNW_X86_64_RBP:
+        *value = frame->bp;
+        break;
+    default:
+        *value = MARKED_OTHER;
+    }
+    return write ? -UNW_EINVAL : 0;
+}
+
+/* Replaces the context's frame with its caller's. `rax` may be NULL. */
+static bool step(struct context *context, unw_word_t *rax) {
+    static unw_cursor_t cursor;
+    struct hv_origin caller;
+    if (!unwind.space || unwind.init(&cursor, unwind.space, context) != 0 ||
+        unwind.step(&cursor) <= 0 || unwind.get_register(&cursor, UNW_REG_IP, &caller.pc) != 0 ||
+        unwind.get_register(&cursor, UNW_REG_SP, &caller.sp) != 0 ||
+        unwind.get_register(&cursor, UNW_X86_64_RBP, &caller.bp) != 0 ||
+        (rax && unwind.get_register(&cursor, UNW_X86_64_RAX, rax) != 0)) {
+        return false;
+    }
+    context->frame = caller;
+    return true;
+}
+
+bool hv_unwinder_step(const struct hv_object *object, struct hv_origin *frame) {
+    struct context context = {object, *frame, false};
+    const bool stepped = step(&context, NULL);
+    *frame = context.frame;
+    return stepped && !((frame->pc | frame->sp) & MARKED);
+}
+
+struct hv_step hv_unwinder_decode(const struct hv_object *object, uintptr_t pc) {
+    struct context context = {object, {pc, MARKED_SP, MARKED_BP}, true};
+    unw_word_t rax = 0;
+    if (!step(&context, &rax)) {
+        return (struct hv_step){.kind = HV_STEP_LAST};
+    }
+    const struct hv_origin *caller = &context.frame;
+    const bool from_sp = caller->sp - MARKED_SP <= INT32_MAX;
+    const bool from_bp = caller->sp - MARKED_BP <= INT32_MAX;
+    const uint64_t bp_depth = caller->bp == MARKED_BP ? 0 : (caller->sp | LOADED) - caller->bp;
+    if ((from_sp || from_bp) && caller->pc == ((caller->sp - sizeof pc) | LOADED) &&
+        bp_depth <= INT16_MAX) {
+        return (struct hv_step){
+            .cfa_offset = (int32_t)(caller->sp - (from_sp ? MARKED_SP : MARKED_BP)),
+            .bp_offset = (int16_t)(-(int64_t)bp_depth),
+            .kind = from_sp ? HV_STEP_FROM_SP : HV_STEP_FROM_BP,
+        };
+    }
+    /* Only a signal's frame saves the registers that a call is free to destroy. */
+    return (struct hv_step){.kind = rax & LOADED ? HV_STEP_SIGNAL : HV_STEP_COMPLEX};
+}
+
+static int next_free_descriptor(int after) {
+    while (fcntl(++after, F_GETFD) != -1) {
+    }
+    return after;
+}
+
+/* libunwind opens its pipe as it starts, though the remote interface never uses it. */
+static void start_without_pipe(__typeof__(unw_get_accessors) *start, unw_addr_space_t space) {
+    const int reader = next_free_descriptor(-1);
+    const int writer = next_free_descriptor(reader);
+    (void)start(space);
+    struct stat ends[2];
+    if (fstat(reader, &ends[0]) == 0 && fstat(writer, &ends[1]) == 0 && S_ISFIFO(ends[0].st_mode) &&
+        ends[0].st_ino == ends[1].st_ino) {
+        (void)close(reader);
+        (void)close(writer);
+    }
+}
+
+static unw_addr_space_t open_library(void) {
+    void *library = dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
+    if (!library) {
+        return NULL;
+    }
+    __typeof__(unw_create_addr_space) *create = dlsym(library, SYMBOL(unw_create_addr_space));
+    __typeof__(unw_get_accessors) *start = dlsym(library, SYMBOL(unw_get_accessors));
+    __typeof__(unw_set_caching_policy) *set_caching =
+        dlsym(library, SYMBOL(unw_set_caching_policy));
+    unwind.init = dlsym(library, SYMBOL(unw_init_remote));
+    unwind.step = dlsym(library, SYMBOL(unw_step));
+    unwind.get_register = dlsym(library, SYMBOL(unw_get_reg));
+    unwind.search_table = dlsym(library, SYMBOL(UNW_OBJ(dwarf_search_unwind_table)));
+    if (!create || !start || !set_caching || !unwind.init || !unwind.step || !unwind.get_register ||
+        !unwind.search_table) {
+        return NULL;
+    }
+    unw_accessors_t accessors = {
+        .find_proc_info = find_procedure,
+        .put_unwind_info = release_procedure,
+        .get_dyn_info_list_addr = no_dynamic_code,
+        .access_mem = read_memory,
+        .access_reg = read_register,
+    };
+    unw_addr_space_t space = create(&accessors, 0);
+    if (space) {
+        start_without_pipe(start, space);
+        (void)set_caching(space, UNW_CACHE_NONE);
+    }
+    return space;
+}
+
+void hv_unwinder_load(void) {
+    static atomic_flag begun = ATOMIC_FLAG_INIT;
+    if (atomic_flag_test_and_set(&begun)) {
+        return;
+    }
+    const struct hv_loader_visit visit = hv_loader_enter();
+    unwind.space = open_library();
+    if (!unwind.space) {
+        hv_note(HV_NOTE_NO_UNWINDER);
+    }
+    unwind.tried = true;
+    hv_loader_leave(visit);
+}
+
+bool hv_unwinder_tried(void) {
+    return unwind.tried;
+}

@@ -1,0 +1,31 @@
+/* libunwind, kept at arm's length from the program. unwinder.c gives the reasons. */
+#ifndef HV_STACK_UNWINDER_H
+#define HV_STACK_UNWINDER_H
+
+#include "platform/frame.h"
+#include "stack/objects.h"
+
+/* How to leave a frame. The CFA is the caller's sp; the return address lies just below it. */
+struct hv_step {
+    int32_t cfa_offset;
+    int16_t bp_offset; /* from the CFA to the saved bp, or 0 if bp is unchanged */
+    enum __attribute__((packed)) {
+        HV_STEP_LAST,    /* the outermost frame, or one with no unwind information */
+        HV_STEP_FROM_SP, /* the CFA is sp + cfa_offset */
+        HV_STEP_FROM_BP,
+        HV_STEP_COMPLEX, /* needs hv_unwinder_step() */
+        HV_STEP_SIGNAL,  /* the same, and its caller was interrupted, not calling */
+    } kind;
+    bool in_shim;
+};
+
+/* Loads libunwind if that has yet to be tried. Call without the lock, and never from the loader. */
+void hv_unwinder_load(void);
+
+bool hv_unwinder_tried(void);
+
+/* These need the lock. `object` holds the frame's code. */
+struct hv_step hv_unwinder_decode(const struct hv_object *object, uintptr_t pc);
+bool hv_unwinder_step(const struct hv_object *object, struct hv_origin *frame);
+
+#endif
