@@ -9,6 +9,7 @@
 #include "core/in_force.h"
 #include "core/next.h"
 #include "intercept/new_forms.h"
+#include "platform/clock.h"
 #include "platform/loader.h"
 #include "platform/lock.h"
 #include "platform/procfs.h"
@@ -82,6 +83,7 @@ static bool find_block(const char *line) {
 
 static void start(void) {
     hv_self.mode = HV_MODE_LOADING;
+    hv_clock_init();
     hv_next_resolve();
     hv_loader_init();
     hv_new_resolve();
@@ -139,6 +141,7 @@ static void at_exit(void *unused) {
 __attribute__((constructor)) static void construct(void) {
     const int saved_errno = errno;
     if (hv_enter()) {
+        hv_clock_use(hv_libc_symbol("clock_gettime"));
         hv_unwinder_load();
         (void)__cxa_atexit(at_exit, NULL, NULL);
         hv_leave();

@@ -1,6 +1,8 @@
 #include "platform/loader.h"
 
 #include <dlfcn.h>
+#include <gnu/lib-names.h>
+#include <string.h>
 
 /* A lookup that succeeds clears the error. dlerror() would too, but it takes gettext's lock, which
  * the caller of malloc may hold. */
@@ -47,6 +49,28 @@ void hv_loader_init(void) {
     error_offset = error ? error - (char *)__builtin_thread_pointer() : 0;
 }
 
+static bool is_loaded_before(const void *a, const void *b) {
+    struct hv_mapping first;
+    struct hv_mapping second;
+    if (!hv_loader_find((uintptr_t)a, &first) || !hv_loader_find((uintptr_t)b, &second)) {
+        return false;
+    }
+    const struct link_map *later = first.map->l_next;
+    while (later && later != second.map) {
+        later = later->l_next;
+    }
+    return later != NULL;
+}
+
+/* A program asks for a function by name and version, but dlsym() sees only default versions.
+ * glibc's heap checker, libc_malloc_debug.so, has none, so it must be asked for by version. */
+void *hv_next_allocator_function(const char *name) {
+    const char *version = strcmp(name, "aligned_alloc") == 0 ? "GLIBC_2.16" : "GLIBC_2.2.5";
+    void *versioned = dlvsym(RTLD_NEXT, name, version);
+    void *plain = hv_next_symbol(name);
+    return is_loaded_before(versioned, plain) ? versioned : plain;
+}
+
 bool hv_is_shadowed(const char *name) {
     void *first = dlsym(RTLD_DEFAULT, name);
     if (!first) {
@@ -61,6 +85,14 @@ bool hv_is_shadowed(const char *name) {
     ElfW(Sym) *symbol = NULL;
     return dladdr1(first, &info, (void **)&symbol, RTLD_DL_SYMENT) && symbol &&
            symbol->st_shndx != SHN_UNDEF;
+}
+
+void *hv_libc_symbol(const char *name) {
+    const struct hv_loader_visit visit = hv_loader_enter();
+    void *libc = dlopen(LIBC_SO, RTLD_LAZY | RTLD_NOLOAD);
+    void *address = libc ? dlsym(libc, name) : NULL;
+    hv_loader_leave(visit);
+    return address;
 }
 
 bool hv_loader_find(uintptr_t address, struct hv_mapping *mapping) {

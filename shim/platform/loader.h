@@ -8,13 +8,16 @@
 
 #pragma GCC visibility push(hidden)
 
-/* Call these three in HV_MODE_LOADING. */
+/* Call these four in HV_MODE_LOADING. */
 
 /* Must come before hv_loader_enter(). */
 void hv_loader_init(void);
 
 /* The next definition of a symbol after the shim's, or NULL. */
 void *hv_next_symbol(const char *name);
+
+/* The same, for a function of the C allocator: the definition that a program's call would reach. */
+void *hv_next_allocator_function(const char *name);
 
 /* Whether the program defines `name` ahead of the shim's own definition. */
 bool hv_is_shadowed(const char *name);
@@ -29,6 +32,9 @@ struct hv_loader_visit {
  * dlerror() says. */
 struct hv_loader_visit hv_loader_enter(void);
 void hv_loader_leave(struct hv_loader_visit visit);
+
+/* The C library's own definition of a function, whatever is preloaded over it, or NULL. */
+void *hv_libc_symbol(const char *name);
 
 /* The rest take none of the loader's locks, which the caller of malloc may already hold. */
 

@@ -12,6 +12,7 @@
  * The settings and the control block are in shim/control, which the shim uses too. */
 #include "base/text.h"
 #include "commands/command.h"
+#include "platform/clock.h"
 
 #include <errno.h>
 #include <string.h>
@@ -79,6 +80,7 @@ int main(int argc, const char **argv) {
     /* One write for each line, so that lines stay whole among the program's own. */
     static char line[BUFSIZ];
     setvbuf(stderr, line, _IOLBF, sizeof line);
+    hv_clock_init();
 
     struct hv_error error;
     int status = EXIT_WELL;

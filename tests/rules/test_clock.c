@@ -1,0 +1,24 @@
+/* time: rules and event times count from the start of the run, whatever clock the program sees. */
+#include "support/support.h"
+
+TestSuite(clock, .timeout = 120);
+
+/* `launcher` is a shell command that runs "$@" with its clock a day ahead. */
+static void check_times_under(const char *launcher) {
+    const char *path = temp_path("report.json");
+    const struct outcome run = RUN(heapvise_path(), "run", "--json", path, "--fail",
+                                   "size:777,time:60s..", "--fail", "size:777,time:..60s,nth:2",
+                                   "--", "sh", "-c", launcher, "sh", host_path("rules"), "m", "m");
+    cr_assert_str_eq(run.out, ".x", "%s%s", run.out, run.err);
+    json_t *report = load_json(path);
+    const double time = json_number_value(json_at(report, "faults.0.time"));
+    cr_assert(time > 0 && time <= json_number_value(json_at(report, "duration")), "%f", time);
+}
+
+Test(clock, libfaketime_does_not_move_the_run) {
+    check_times_under("FAKETIME_DONT_FAKE_MONOTONIC=0 exec faketime -f +1d \"$@\"");
+}
+
+Test(clock, a_time_namespace_does_not_move_the_run) {
+    check_times_under("exec unshare -UrTf --monotonic 86400 --boottime 86400 \"$@\"");
+}
