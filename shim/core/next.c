@@ -21,20 +21,22 @@ static bool allocator_is_glibc(void) {
 }
 
 void hv_next_resolve(void) {
-    hv_next.free = hv_next_symbol("free");
-    hv_next.usable_size = hv_next_symbol("malloc_usable_size");
-    hv_next.calloc = hv_next_symbol("calloc");
-    hv_next.realloc = hv_next_symbol("realloc");
-    hv_next.memalign = hv_next_symbol("memalign");
-    hv_next.aligned_alloc = hv_next_symbol("aligned_alloc");
-    hv_next.posix_memalign = hv_next_symbol("posix_memalign");
-    hv_next.malloc = hv_next_symbol("malloc");
+    hv_next.free = hv_next_allocator_function("free");
+    hv_next.usable_size = hv_next_allocator_function("malloc_usable_size");
+    hv_next.calloc = hv_next_allocator_function("calloc");
+    hv_next.realloc = hv_next_allocator_function("realloc");
+    hv_next.memalign = hv_next_allocator_function("memalign");
+    hv_next.aligned_alloc = hv_next_allocator_function("aligned_alloc");
+    hv_next.posix_memalign = hv_next_allocator_function("posix_memalign");
+    hv_next.malloc = hv_next_allocator_function("malloc");
     hv_next.chroot = hv_next_symbol("chroot");
     hv_next.fork = hv_next_symbol("fork");
     hv_next.exit = hv_next_symbol("_exit");
     hv_next.register_atfork = hv_next_symbol("__register_atfork");
     hv_next.is_glibc = allocator_is_glibc();
     if (!hv_next.is_glibc) {
+        hv_next.free_sized = hv_allocator_symbol("free_sized");
+        hv_next.free_aligned_sized = hv_allocator_symbol("free_aligned_sized");
         hv_next.is_jemalloc = hv_allocator_symbol("mallctl") != NULL;
         hv_next.sanitizer_owns = hv_allocator_symbol("__sanitizer_get_ownership");
         hv_next.sanitizer_ignore = hv_allocator_symbol("__lsan_ignore_object");

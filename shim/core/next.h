@@ -26,6 +26,9 @@ struct hv_next {
     void *(*memalign)(size_t alignment, size_t size);
     void *(*aligned_alloc)(size_t alignment, size_t size);
     int (*posix_memalign)(void **block, size_t alignment, size_t size);
+    /* NULL where free() does the same. A sanitizer's versions check the size. */
+    void (*free_sized)(void *block, size_t size);
+    void (*free_aligned_sized)(void *block, size_t alignment, size_t size);
     /* jemalloc's family, or all NULL. */
     void *(*mallocx)(size_t size, int flags);
     void *(*rallocx)(void *block, size_t size, int flags);

@@ -37,6 +37,34 @@ HV_EXPORT void free(void *block) {
     hv_free(block);
 }
 
+/* C23's, which older headers lack. */
+void free_sized(void *block, size_t size);
+void free_aligned_sized(void *block, size_t alignment, size_t size);
+
+/* An alignment of 0 stands for free_sized. The allocator's version may itself call free. */
+static void free_with_size(void *block, size_t alignment, size_t size) {
+    if (!hv_next.free_sized || !hv_next.free_aligned_sized) {
+        hv_free(block);
+    } else if (block && (hv_common_retire(block, false) || hv_retire(block))) {
+        const enum hv_mode mode = hv_self.mode;
+        hv_self.mode = HV_MODE_INSIDE;
+        if (alignment) {
+            hv_next.free_aligned_sized(block, alignment, size);
+        } else {
+            hv_next.free_sized(block, size);
+        }
+        hv_self.mode = mode;
+    }
+}
+
+HV_EXPORT void free_sized(void *block, size_t size) {
+    free_with_size(block, 0, size);
+}
+
+HV_EXPORT void free_aligned_sized(void *block, size_t alignment, size_t size) {
+    free_with_size(block, alignment, size);
+}
+
 static void *overflowed(void) {
     errno = ENOMEM;
     return NULL;

@@ -128,5 +128,32 @@ static FRAME void aimed_mallocx(void) {
     settle(block, 8, before);
 }
 
-HOST_MAIN(CASE(keeps_errno), CASE(edge_sizes), CASE(aimed_realloc), CASE(aimed_aligned),
-          CASE(libc_helpers), CASE(aimed_mallocx))
+static void sized_frees(void) {
+    FIND(void, free_sized, (void *, size_t));
+    FIND(void, free_aligned_sized, (void *, size_t, size_t));
+    if (!free_sized || !free_aligned_sized) {
+        CHECK(!heapvise_present());
+        return;
+    }
+    const uint64_t before = heapvise_used();
+    for (size_t size = 64; size < 1 << 21; size *= 4) {
+        free_sized(malloc(size), size);
+        free_aligned_sized(aligned_alloc(64, size), 64, size);
+        CHECK(heapvise_used() == before);
+    }
+    free_sized(NULL, 0);
+    free_aligned_sized(NULL, 64, 0);
+}
+
+/* Writes one byte too many into a block from the call that the argument names. */
+static void overruns(void) {
+    const volatile size_t size = 10;
+    char *block = strcmp(arguments[2], "aligned_alloc") == 0 ? aligned_alloc(2, size)
+                  : strcmp(arguments[2], "calloc") == 0      ? calloc(1, size)
+                                                             : malloc(size);
+    block[size] = (char)~block[size]; /* NOLINT */
+    free(block);
+}
+
+HOST_MAIN(CASE(sized_frees), CASE(overruns), CASE(keeps_errno), CASE(edge_sizes),
+          CASE(aimed_realloc), CASE(aimed_aligned), CASE(libc_helpers), CASE(aimed_mallocx))

@@ -79,3 +79,29 @@ Test(calls, all_twenty_operators_are_counted_once) {
         cr_assert_eq(integer_at(load_json(path), "rules.1.chosen"), 12, "%s", *allocator);
     }
 }
+
+Test(calls, the_sized_frees_of_c23_are_counted_once) {
+    TRIAL(.host = "safety_calls", .name = "sized_frees", .allocators = ALL_ALLOCATORS);
+    const struct outcome run = run_command((struct command){
+        .argv = WORDS(heapvise_path(), "run", "--", host_path("safety_calls"), "sized_frees"),
+        .env = WORDS("LD_PRELOAD=libsafety_sized.so",
+                     text("LD_LIBRARY_PATH=%s", build_path("tests/hosts")))});
+    assert_status(run, 0);
+    assert_lacks(run.err, "cannot be preloaded");
+}
+
+Test(calls, glibcs_heap_checking_stays_on) {
+    word_list checked = WORDS("LD_PRELOAD=libc_malloc_debug.so.0", "MALLOC_CHECK_=3");
+    word_list host = WORDS(heapvise_path(), "run", "--fail", PROBE_RULE, host_path("safety_calls"));
+    for (word_list call = WORDS("malloc", "calloc", "aligned_alloc"); *call; call++) {
+        word_list argv = joined(host, WORDS("overruns", *call));
+        assert_status(run_command((struct command){.argv = argv}), 0);
+        const struct outcome run = run_command((struct command){.argv = argv, .env = checked});
+        assert_status(run, 134);
+        assert_contains(run.err, "memory corruption");
+    }
+    for (word_list name = WORDS("aimed_aligned", "aimed_realloc", "libc_helpers"); *name; name++) {
+        assert_status(
+            run_command((struct command){.argv = joined(host, WORDS(*name)), .env = checked}), 0);
+    }
+}
