@@ -20,9 +20,10 @@ $(LIBCONTROL): $(CONTROL_OBJECTS)
 	$(AR) rcs $@ $^
 
 # Symbols are bound at load time, because lazy binding takes the loader's locks and much stack.
+# libiberty's demangler is linked in, and exports.map hides it.
 $(LIBSHIM): $(SHIM_OBJECTS) $(LIBCONTROL) shim/exports.map
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -Wl,-z,now,-z,defs,-z,nodelete \
-		-Wl,--version-script=shim/exports.map $(SHIM_OBJECTS) $(LIBCONTROL) -o $@
+		-Wl,--version-script=shim/exports.map $(SHIM_OBJECTS) $(LIBCONTROL) -l:libiberty.a -o $@
 
 all: $(LIBSHIM)

@@ -1,10 +1,11 @@
 #include "stack/symbols.h"
 
 #include "control/attached.h"
+#include "control/demangle.h"
 #include "control/glob.h"
 #include "control/hash.h"
+#include "control/names.h"
 #include "platform/memory.h"
-#include "stack/demangle.h"
 #include "stack/elf.h"
 #include "stack/program.h"
 
@@ -136,12 +137,23 @@ bool hv_symbols_open(const struct hv_module *module) {
     return !starved;
 }
 
-/* The name as the programmer wrote it: without a symbol version, C++ mangling, or the suffix of a
- * compiler's clone such as "grow.part.0". */
+/* Without a symbol version, or the suffix of a compiler's clone such as "grow.part.0". */
+static size_t length_without_suffix(const char *symbol) {
+    return strcspn(symbol, ".@");
+}
+
+/* The name as the programmer wrote it: with no suffix, and for C++ with no mangling or arguments.
+ */
 static const char *plain_name(const char *symbol) {
-    if (!hv_demangle(symbol, scratch, sizeof scratch)) {
-        (void)snprintf(scratch, sizeof scratch, "%.*s", (int)strcspn(symbol, ".@"), symbol);
+    const char *demangled = hv_demangle(symbol, HV_DEMANGLE_NAME);
+    if (demangled) {
+        hv_name_simplify(demangled, HV_NAME_PLAIN, scratch, sizeof scratch);
+        return scratch;
     }
+    if (errno == ENOMEM) {
+        hv_note(HV_NOTE_NO_SYMBOLS);
+    }
+    (void)snprintf(scratch, sizeof scratch, "%.*s", (int)length_without_suffix(symbol), symbol);
     return scratch;
 }
 
@@ -151,6 +163,7 @@ bool hv_symbols_match(const struct hv_module *module, uint64_t address, const ch
     for (const char *symbol = NULL; (symbol = hv_elf_next_function(&search));) {
         const char *plain = plain_name(symbol);
         if (hv_glob_matches(glob, length, symbol, strlen(symbol)) ||
+            hv_glob_matches(glob, length, symbol, length_without_suffix(symbol)) ||
             hv_glob_matches(glob, length, plain, strlen(plain))) {
             return true;
         }

@@ -3,10 +3,11 @@
 #include "base/elf_file.h"
 #include "base/error.h"
 #include "base/text.h"
+#include "control/demangle.h"
+#include "control/names.h"
 
 #include <dwarf.h>
 #include <elfutils/libdwfl.h>
-#include <libiberty/demangle.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
@@ -197,15 +198,23 @@ static struct source_line line_of_call(Dwarf_Die *unit, Dwarf_Die *inlined) {
 
 /* ---- Answering ---- */
 
+/* The full signature. If that doesn't fit, the short form is better than its beginning, which may
+ * be nothing but template arguments. */
+static void write_function(const char *name, char *function, size_t size) {
+    const char *text = hv_demangle(name, HV_DEMANGLE_SIGNATURE);
+    text = text ? text : hv_demangle(name, HV_DEMANGLE_NAME);
+    if (!text) {
+        snprintf(function, size, "%.*s", (int)strcspn(name, "@"), name);
+    } else if (strlen(text) >= size) {
+        hv_name_simplify(text, HV_NAME_SHORT, function, size);
+    } else {
+        snprintf(function, size, "%s", text);
+    }
+}
+
 static void send_frame(int channel, const char *name, struct source_line place, bool inlined) {
     struct debuginfo_frame frame = {.line = place.line, .inlined = inlined};
-    char *readable = is_mangled(name) ? cplus_demangle_v3(name, DMGL_PARAMS | DMGL_ANSI) : NULL;
-    if (readable) {
-        snprintf(frame.function, sizeof frame.function, "%s", readable);
-    } else if (name) {
-        snprintf(frame.function, sizeof frame.function, "%.*s", (int)strcspn(name, "@"), name);
-    }
-    free(readable);
+    write_function(name ? name : "", frame.function, sizeof frame.function);
     snprintf(frame.file, sizeof frame.file, "%s", place.file ? place.file : "");
     if (send(channel, &frame, sizeof frame, MSG_NOSIGNAL) < 0) {
         _exit(EXIT_TOOL_ERROR);

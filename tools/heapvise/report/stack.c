@@ -2,24 +2,47 @@
 
 #include "base/fields.h"
 #include "base/text.h"
+#include "control/names.h"
 
 #include <inttypes.h>
 
 enum {
-    CALLERS_SHOWN = 3
+    CALLERS_SHOWN = 3,
+    WHOLE_NAME_MAX = 80,
+    SHOWN_NAME_MAX = 150,
 };
 
-static const char *const wrapper_signs[] = {"malloc",   "calloc",      "realloc",
-                                            "memalign", "strdup",      "operator new",
-                                            "std::",    "__gnu_cxx::", NULL};
+static const char *const wrapper_signs[] = {
+    "malloc",       "calloc", "realloc",     "memalign",       "strdup",
+    "operator new", "std::",  "__gnu_cxx::", "__cxa_allocate", NULL};
 static const char *const resizer_signs[] = {"expand", "resize", "rehash", "grow",
                                             "shrink", "alloc",  NULL};
 
-static bool has_sign(const char *function, const char *const *signs) {
-    const char *parameters = function + strcspn(function, "(");
+struct function_name frame_plain_name(const json_t *frame) {
+    struct function_name name;
+    hv_name_simplify(field_text(frame, "function"), HV_NAME_PLAIN, name.text, sizeof name.text);
+    return name;
+}
+
+struct function_name frame_shown_name(const json_t *frame) {
+    const char *function = field_text(frame, "function");
+    struct function_name name;
+    if (strlen(function) > WHOLE_NAME_MAX) {
+        hv_name_simplify(function, HV_NAME_SHORT, name.text, sizeof name.text);
+    }
+    if (strlen(function) <= WHOLE_NAME_MAX || !name.text[0]) {
+        snprintf(name.text, sizeof name.text, "%s", function);
+    }
+    if (strlen(name.text) > SHOWN_NAME_MAX) {
+        memcpy(name.text + SHOWN_NAME_MAX - strlen("..."), "...", sizeof "...");
+    }
+    return name;
+}
+
+static bool has_sign(const json_t *frame, const char *const *signs) {
+    const struct function_name name = frame_plain_name(frame);
     for (; *signs; signs++) {
-        const char *found = strcasestr(function, *signs);
-        if (found && found < parameters) {
+        if (strcasestr(name.text, *signs)) {
             return true;
         }
     }
@@ -35,11 +58,12 @@ static bool is_start_up(const char *function) {
 /* The index of the first named frame from `from` on that is no wrapper, or else SIZE_MAX. */
 static size_t next_telling(const json_t *stack, size_t from) {
     for (size_t i = from; i < json_array_size(stack); i++) {
-        const char *function = field_text(json_array_get(stack, i), "function");
+        const json_t *frame = json_array_get(stack, i);
+        const char *function = field_text(frame, "function");
         if (is_start_up(function)) {
             break;
         }
-        if (*function && !has_sign(function, wrapper_signs)) {
+        if (*function && !has_sign(frame, wrapper_signs)) {
             return i;
         }
     }
@@ -57,7 +81,7 @@ const json_t *stack_table_culprit(const json_t *stack) {
         if (field_is(frame, "function", "main")) {
             break;
         }
-        if (!has_sign(field_text(frame, "function"), resizer_signs)) {
+        if (!has_sign(frame, resizer_signs)) {
             return frame;
         }
     }
@@ -71,9 +95,9 @@ static void write_address(const json_t *frame, FILE *out) {
 }
 
 void frame_write_name(const json_t *frame, FILE *out) {
-    const char *function = field_text(frame, "function");
-    if (*function) {
-        print_escaped(out, function);
+    const struct function_name name = frame_shown_name(frame);
+    if (name.text[0]) {
+        print_escaped(out, name.text);
     } else {
         write_address(frame, out);
     }
@@ -96,10 +120,15 @@ void stack_write_callers(const json_t *stack, FILE *out) {
 }
 
 void stack_write(const json_t *stack, size_t most, FILE *out) {
-    for (size_t i = 0; i < json_array_size(stack); i++) {
-        if (i == most) {
+    const size_t culprit = next_telling(stack, 0);
+    for (size_t i = 0, shown = 0; i < json_array_size(stack); i++, shown++) {
+        if (shown == most) {
             fputs("    ...\n", out);
             break;
+        }
+        if (i == 1 && culprit != SIZE_MAX && culprit >= most) {
+            fputs("    ...\n", out);
+            i = culprit;
         }
         const json_t *frame = json_array_get(stack, i);
         fputs("    at ", out);

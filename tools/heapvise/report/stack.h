@@ -15,10 +15,22 @@ const json_t *stack_table_culprit(const json_t *stack);
 /* "culprit ← its caller ← the next", on one line. */
 void stack_write_callers(const json_t *stack, FILE *out);
 
-/* The function's name, or else module+offset. */
+/* A function's name, returned by value. Not yet escaped, and empty if the frame has no name. */
+struct function_name {
+    char text[512];
+};
+
+/* As `in:` matches it: with no return type, and no template or function arguments. */
+struct function_name frame_plain_name(const json_t *frame);
+
+/* As it is shown: whole if it is short, and otherwise with "..." for its arguments. */
+struct function_name frame_shown_name(const json_t *frame);
+
+/* The function's shown name, or else module+offset. */
 void frame_write_name(const json_t *frame, FILE *out);
 
-/* One indented line for each frame, as far as main(), but for at most `most` frames. */
+/* One indented line for each frame, as far as main(), but for at most `most` frames. If those would
+ * all be wrappers, as in a C++ container, it skips from the first frame to the culprit. */
 void stack_write(const json_t *stack, size_t most, FILE *out);
 
 #endif

@@ -3,6 +3,7 @@
 #include "base/encoding.h"
 #include "base/fields.h"
 #include "base/text.h"
+#include "report/stack.h"
 #include "sweep/catalog.h"
 #include "sweep/outcome.h"
 
@@ -74,13 +75,19 @@ json_t *accept_load(const char *path, struct hv_error *error) {
     return entries;
 }
 
+static bool is_in(const json_t *frame, const char *glob) {
+    const struct function_name plain = frame_plain_name(frame);
+    return fnmatch(glob, field_text(frame, "function"), 0) == 0 ||
+           fnmatch(glob, plain.text, 0) == 0;
+}
+
 static bool is_at(const json_t *site, const char *where) {
     const char *function = after(where, "in:");
     const char *library = after(where, "lib:");
     const json_t *stack = json_object_get(site, "stack");
     for (size_t i = 0; i < json_array_size(stack); i++) {
         const json_t *frame = json_array_get(stack, i);
-        if ((function && fnmatch(function, field_text(frame, "function"), 0) == 0) ||
+        if ((function && is_in(frame, function)) ||
             (library && fnmatch(library, base_name(field_text(frame, "module")), 0) == 0)) {
             return true;
         }

@@ -117,9 +117,9 @@ static bool is_runtime(const json_t *frame) {
  * an ordinary function for a wrapper, one bug is merely reported once for each caller. If it misses
  * a wrapper, different bugs are reported as one, and all but the first are hidden. */
 static bool is_helper(const json_t *frame) {
-    const char *function = field_text(frame, "function");
-    return strstr(function, "alloc") || strcasestr(function, "strdup") ||
-           strcasestr(function, "strndup");
+    const struct function_name name = frame_plain_name(frame);
+    return strstr(name.text, "alloc") || strcasestr(name.text, "strdup") ||
+           strcasestr(name.text, "strndup");
 }
 
 /* Names the code that wanted the memory, rather than strdup() or a wrapper. */
@@ -134,7 +134,8 @@ static bool name_place(struct catalog *catalog, const struct site *site,
         json_array_remove(stack, 0);
     }
     const json_t *frame = stack_culprit(stack);
-    const char *function = field_text(frame, "function");
+    const struct function_name name = frame_shown_name(frame);
+    const char *function = name.text;
     if (!frame) {
         snprintf(place, ENDING_LINE_MAX, "site %s", site_text(site->id).text);
     } else if (*field_text(frame, "file")) {

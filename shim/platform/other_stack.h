@@ -1,0 +1,10 @@
+/* Running a function on a stack of the caller's choice. */
+#ifndef HV_PLATFORM_OTHER_STACK_H
+#define HV_PLATFORM_OTHER_STACK_H
+
+/* Calls `function` on the stack that ends at `top`, which is aligned to 16 bytes. Signals wait
+ * until it returns, since a handler, such as a garbage collector's, may rely on being on its
+ * thread's own stack. */
+void hv_call_on_stack(void (*function)(void), char *top);
+
+#endif
