@@ -29,6 +29,10 @@ static const char *scenario(const char *steps) {
 
 Test(readings, a_lost_exit_status_is_not_success) {
     const char *exits = scenario("start false\nexpect exit != 1\n");
+    assert_says("waitpid:false", "the program's exit status", "run", "--", "false");
+    assert_says("waitpid:planted", "the program's exit status", "sweep", "--", host_path("planted"),
+                "unchecked");
+    assert_says("waitpid:false", "the program's exit status", "test", exits);
     assert_says("waitpid:heapvise", "a worker's exit status", "test", exits);
     assert_says("waitpid:sh", "the command's exit status", "test",
                 scenario("sh exit 1\nexpect reply != x\n"));

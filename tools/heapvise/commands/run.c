@@ -51,6 +51,7 @@ static bool run(struct arguments *arguments, int *status, struct hv_error *error
     } else if (!report_intercepted(report)) {
         report_write_warnings(report, stderr);
     }
+    ok = ok && launch_check_end(&launch, error);
     if (ok) {
         const bool violated = launch.status == 0 && report_has_findings(report);
         *status = violated ? EXIT_FINDINGS : launch.status;

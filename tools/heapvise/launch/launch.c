@@ -218,8 +218,13 @@ enum exit_status launch_start(struct launch *launch, const struct launch_plan *p
 
 static bool reap(struct launch *launch, int options) {
     int status = 0;
-    if (waitpid(launch->pid, &status, options) == 0) {
+    const pid_t reaped = waitpid(launch->pid, &status, options);
+    if (reaped == 0) {
         return false;
+    }
+    if (reaped < 0) {
+        launch->wait_error = errno;
+        status = W_EXITCODE(EXIT_TOOL_ERROR, 0);
     }
     launch->ended = true;
     launch->signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
@@ -269,6 +274,11 @@ void launch_attend(struct launch *launch) {
             kill(launch->pid, signal.si_signo);
         }
     }
+}
+
+bool launch_check_end(const struct launch *launch, struct hv_error *error) {
+    return !launch->wait_error ||
+           hv_fail(error, "can't read the program's exit status: %s", strerror(launch->wait_error));
 }
 
 void launch_close(struct launch *launch) {

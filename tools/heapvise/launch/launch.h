@@ -29,8 +29,9 @@ struct launch {
     char control[PATH_MAX]; /* the block's file */
     pid_t pid;
     bool ended;
-    int status; /* once ended: the exit code, or 128 + signal */
-    int signal; /* once ended: what killed it, or 0 */
+    int status;     /* once ended: the exit code, or 128 + signal */
+    int signal;     /* once ended: what killed it, or 0 */
+    int wait_error; /* once ended: an errno value if its status was lost; see launch_check_end() */
     struct bypass bypass;
     uint64_t next_poll; /* the hv_now() by which launch_poll() wants to be called again */
 
@@ -50,6 +51,9 @@ bool launch_poll(struct launch *launch);
 
 /* Waits for the program to end, passing on the signals that the tool receives. */
 void launch_attend(struct launch *launch);
+
+/* Fails if the program has ended but its exit status could not be read. */
+bool launch_check_end(const struct launch *launch, struct hv_error *error);
 
 /* Removes the temporary files of a run that has ended: at once or, if processes have outlived the
  * program, when they have gone. The block stays readable. */

@@ -222,8 +222,9 @@ bool server_retire(struct run *run, struct hv_error *error) {
     for (siginfo_t signal; server_is_running(server);) {
         signals_wait(END_TICK, &signal);
     }
-    const bool ok = !server->launch.pid || !options->inspect ||
-                    options->inspect(options->context, &server->launch, forced, error);
+    const bool ok = launch_check_end(&server->launch, error) &&
+                    (!server->launch.pid || !options->inspect ||
+                     options->inspect(options->context, &server->launch, forced, error));
     launch_close(&server->launch);
     if (server->log > 0) {
         close(server->log);

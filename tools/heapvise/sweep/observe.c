@@ -190,7 +190,8 @@ static bool observe_program(struct run *run, struct hv_error *error) {
               ((streams[STDOUT_FILENO] >= 0 && streams[STDERR_FILENO] >= 0) ||
                hv_fail(error, "can't make a file for output: %s", strerror(errno))) &&
               launch_start(&launch, &start, error) == EXIT_WELL &&
-              attend(run, &launch, streams, error) && take_evidence(run, &launch, error);
+              attend(run, &launch, streams, error) && launch_check_end(&launch, error) &&
+              take_evidence(run, &launch, error);
     run->ending.signal = ok ? fatal_signal(&launch) : 0;
     launch_close(&launch);
     if (ok) {
