@@ -29,6 +29,7 @@ enum {
     HV_FAULTS_MAX = 512,
     HV_FAULTS_UNFOLDED = 64, /* later faults join an earlier record of the same kind */
     HV_RESIZES_MAX = 1024,
+    HV_SUSPECTS_MAX = 1024,
     HV_FORKS_MAX = 1024,
     HV_RULE_LOG_MAX = 256,
     HV_TABLE_MIN = 64 * 1024, /* a resize is seen when either table is at least this large */
@@ -181,10 +182,11 @@ struct hv_fault {
 /* A table grew if to_bytes > from_bytes, and shrank if less. */
 struct hv_resize {
     pid_t pid;
-    uint32_t site;  /* of the new table, or HV_NONE */
-    uint32_t table; /* numbers the process's tables from 1, to keep them apart */
-    uint32_t guard; /* the share in force, or 0 */
-    bool forked;    /* a child was alive */
+    uint32_t site;   /* of the new table, or HV_NONE */
+    uint32_t table;  /* numbers the process's tables from 1, to keep them apart */
+    uint32_t guard;  /* the share in force, or 0 */
+    uint32_t tables; /* 1, or how many small tables it adds up; the sizes are then their sums */
+    bool forked;     /* a child was alive */
     bool violation;
     _Atomic bool withdrawn; /* later calls showed that it was no resize: skip it */
     uint64_t from_bytes, to_bytes;
@@ -192,6 +194,31 @@ struct hv_resize {
     uint64_t maxmemory;
     uint64_t time;
     _Atomic uint64_t released_at; /* when the old table was freed, or 0 if it never was */
+};
+
+/* Why a suspect is neither confirmed nor ruled out. hv_doubt_text() has a sentence for each. */
+enum hv_doubt {
+    HV_DOUBT_TOO_EARLY,
+    HV_DOUBT_OLD_STILL_LIVE,
+    HV_DOUBT_CONTENTS,
+    HV_DOUBT_IN_ORDER,
+    HV_DOUBT_UNREADABLE,
+    HV_DOUBT_COUNT,
+};
+
+/* A block of HV_TABLE_MIN or more, allocated or enlarged at or past the guard's line, that may be a
+ * table's growth. It is listed before the program gets the block, and withdrawn when it is
+ * confirmed or ruled out. A confirmed one is counted as a violation first, so a reader that takes
+ * `totals.suspects` before `totals.violations` never misses it. Withdrawn records are used again.
+ */
+struct hv_suspect {
+    pid_t pid;
+    uint32_t site; /* or HV_NONE */
+    enum hv_doubt reason;
+    _Atomic bool withdrawn; /* skip it */
+    uint64_t bytes;
+    uint64_t used; /* just before the block */
+    uint64_t time;
 };
 
 /* A forked child. When records run out, those of ended children are used again. */
@@ -248,7 +275,10 @@ struct hv_run {
 struct hv_totals {
     _Atomic uint64_t faults, faults_dropped;
     _Atomic uint64_t resizes, resizes_dropped, violations;
-    _Atomic uint64_t tables; /* blocks that were taken for a hash table */
+    _Atomic uint64_t suspects, suspects_dropped; /* open now; those of them that are not listed */
+    _Atomic uint64_t tables;                     /* blocks that were taken for a hash table */
+    _Atomic uint64_t tables_resized;             /* distinct tables behind `resizes` */
+    _Atomic uint64_t tables_dropped; /* blocks that may be tables, and could not be followed */
     _Atomic uint32_t processes, processes_untracked;
     _Atomic uint32_t forks, forks_dropped;
     _Atomic uint64_t stacks_dropped;
@@ -269,11 +299,12 @@ struct hv_block {
     _Atomic uint32_t current_store;
     struct hv_store stores[2];
 
-    _Atomic uint32_t rule_log_count, fault_count, resize_count, fork_count;
+    _Atomic uint32_t rule_log_count, fault_count, resize_count, suspect_count, fork_count;
     _Atomic uint32_t module_count, site_count, holding_count, process_count;
     struct hv_rule_log rule_log[HV_RULE_LOG_MAX];
     struct hv_fault faults[HV_FAULTS_MAX];
     struct hv_resize resizes[HV_RESIZES_MAX];
+    struct hv_suspect suspects[HV_SUSPECTS_MAX];
     struct hv_fork forks[HV_FORKS_MAX];
     struct hv_module modules[HV_MODULES_MAX];
     _Atomic uint32_t site_slots[2 * HV_SITES_MAX]; /* open addressing by id: index + 1, or 0 */
@@ -287,6 +318,9 @@ struct hv_block {
 static inline uint64_t hv_control_announce(struct hv_block *block) {
     return ++block->generation;
 }
+
+/* A sentence with no capital and no full stop, or NULL for a value that is no reason. */
+const char *hv_doubt_text(enum hv_doubt doubt);
 
 /* A count from the block, kept within the list that it covers. */
 static inline uint32_t hv_bounded(uint32_t count, uint32_t most) {

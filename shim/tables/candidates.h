@@ -2,7 +2,7 @@
 #ifndef HV_TABLES_CANDIDATES_H
 #define HV_TABLES_CANDIDATES_H
 
-#include "control/block.h"
+#include "tables/tally.h"
 
 enum {
     HV_TRACKED_MAX = 256,
@@ -27,6 +27,8 @@ struct hv_tracked {
     struct hv_tracked *smaller; /* the one that it most probably outgrew, or NULL */
     uint64_t heap_after;        /* the heap just after its own allocation */
     struct hv_resize draft;
+    struct hv_moment moment;
+    uint32_t finding;
     uint32_t record; /* the draft's index in the block if already reported, or HV_NONE */
 };
 

@@ -152,6 +152,7 @@ static void track(const struct hv_table_call *call, const void *block, uint64_t 
     births++;
     hv_tracked_set_address(newer, (uintptr_t)block);
     newer->heap_after = heap_after;
+    newer->moment = hv_tally_now();
     newer->draft = (struct hv_resize){
         .pid = hv_process->life.pid,
         .site = hv_sites_add(call->stack),
@@ -314,7 +315,12 @@ void hv_tables_set_ruled(bool has_rule) {
     }
 }
 
+struct hv_tally hv_tables_tally(const struct hv_moment *since) {
+    return hv_tally_read(since);
+}
+
 void hv_tables_disown(void) {
+    hv_tally_clear();
     for (uint32_t i = 0; i < hv_tracked_count; i++) {
         hv_tracked[i].proven |= hv_tracked[i].smaller != NULL;
         hv_tracked[i].smaller = NULL;

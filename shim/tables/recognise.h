@@ -3,6 +3,7 @@
 #define HV_TABLES_RECOGNISE_H
 
 #include "stack/walk.h"
+#include "tables/tally.h"
 
 /* The smallest block that the built-in detection follows. */
 enum {
@@ -37,6 +38,10 @@ void hv_tables_release(const void *block);
 /* Notes that table= has changed, and forgets the small blocks, whose release might now go unseen.
  */
 void hv_tables_set_ruled(bool has_rule);
+
+/* What the guard check has found in this process, or with `since`, in the blocks that the calling
+ * thread has allocated after that hv_tally_now(). It first settles what can be settled. */
+struct hv_tally hv_tables_tally(const struct hv_moment *since);
 
 /* In a new child: resizes in progress are the parent's to report. */
 void hv_tables_disown(void);

@@ -3,6 +3,7 @@
 #include "control/attached.h"
 #include "control/control.h"
 #include "control/units.h"
+#include "tables/tally.h"
 
 enum {
     KEPT_FOR_VIOLATIONS = HV_RESIZES_MAX / 4,
@@ -20,6 +21,9 @@ void hv_resize_withdraw(struct hv_tracked *newer) {
         return;
     }
     count(newer, -UINT64_C(1));
+    if (newer->draft.violation) {
+        hv_tally_remove(HV_FINDING_VIOLATION, newer->finding);
+    }
     if (newer->record != DROPPED) {
         hv_block->resizes[newer->record].withdrawn = true;
     }
@@ -28,6 +32,7 @@ void hv_resize_withdraw(struct hv_tracked *newer) {
 
 static void append(struct hv_tracked *newer) {
     struct hv_resize *draft = &newer->draft;
+    draft->tables = 1;
     draft->violation =
         draft->to_bytes > draft->from_bytes && draft->guard &&
         hv_reaches_share(draft->used, draft->to_bytes, draft->maxmemory, draft->guard);
@@ -41,6 +46,11 @@ static void append(struct hv_tracked *newer) {
     }
     count(newer, 1);
     hv_control_unlock(hv_block);
+    if (draft->violation) {
+        newer->finding =
+            hv_tally_add(HV_FINDING_VIOLATION, newer->moment,
+                         (struct hv_finding){draft->site, draft->to_bytes, draft->used});
+    }
 }
 
 void hv_resize_report(struct hv_tracked *old, struct hv_tracked *newer, bool old_released) {
@@ -51,6 +61,7 @@ void hv_resize_report(struct hv_tracked *old, struct hv_tracked *newer, bool old
     if (newer->draft.from_bytes != old->bytes) {
         hv_resize_withdraw(newer);
     }
+    hv_block->totals.tables_resized += !old->number;
     old->number = old->number ? old->number : ++tables_numbered;
     newer->number = old->number;
     newer->draft.from_bytes = old->bytes;
