@@ -142,19 +142,29 @@ static const redisReply *member(const redisReply *pairs, const char *name) {
 /* Works out a table's number of buckets, which after deletions may be up to ten times what its
  * entries suggest. Up to version 7.2, MEMORY STATS gives a table's cost as a fixed amount for each
  * entry, plus its buckets. During a rehash, that includes the buckets of both tables. Returns 0 if
- * the figure doesn't have that form. */
-static uint64_t buckets_from(const redisReply *database, enum table_kind kind, uint64_t entries) {
+ * the figure doesn't have that form.
+ *
+ * From version 7.4 the cost includes up to 3 KiB of bookkeeping. That is rounded away, and a table
+ * too small to be told from it is not read. */
+static uint64_t buckets_from(const redisReply *statistics, const char *database,
+                             enum table_kind kind, uint64_t entries) {
+    enum {
+        BOOKKEEPING = 4096 / BUCKET_BYTES
+    };
     static const struct {
         const char *field;
         uint64_t entry_bytes;
     } costs[] = {[TABLE_KEYS] = {"overhead.hashtable.main", 40},
                  [TABLE_EXPIRY] = {"overhead.hashtable.expires", 24}};
-    const redisReply *cost = member(database, costs[kind].field);
+    const redisReply *cost = member(member(statistics, database), costs[kind].field);
     const uint64_t entry_bytes = entries * costs[kind].entry_bytes;
     if (!cost || cost->integer <= 0 || (uint64_t)cost->integer <= entry_bytes) {
         return 0;
     }
-    const uint64_t buckets = ((uint64_t)cost->integer - entry_bytes) / BUCKET_BYTES;
+    uint64_t buckets = ((uint64_t)cost->integer - entry_bytes) / BUCKET_BYTES;
+    if (member(statistics, "overhead.db.hashtable.lut")) { /* which came with 7.4 */
+        buckets = buckets / BOOKKEEPING < 4 ? 0 : buckets - buckets % BOOKKEEPING;
+    }
     if (buckets == 0 || buckets > FORECAST_KEYS_MAX || __builtin_popcountll(buckets) > 2) {
         return 0;
     }
@@ -197,8 +207,7 @@ static bool read_databases(const char *info, const redisReply *statistics,
         tables[TABLE_KEYS].entries = keys;
         tables[TABLE_EXPIRY].entries = expiring < keys ? expiring : keys;
         for (enum table_kind kind = 0; kind < TABLE_KIND_COUNT; kind++) {
-            tables[kind].buckets =
-                buckets_from(member(statistics, name), kind, tables[kind].entries);
+            tables[kind].buckets = buckets_from(statistics, name, kind, tables[kind].entries);
         }
     }
     return true;
@@ -225,9 +234,11 @@ static bool read_state(const redisReply *info, const redisReply *statistics,
     if (!server->maxmemory) {
         server->maxmemory = number_after(info->str, "\nmaxmemory:");
     }
+    /* Valkey's MEMORY STATS has the same fields, but its tables have another design. */
+    const bool is_valkey = strstr(info->str, "\nvalkey_version:");
     return (server->maxmemory ||
             hv_fail(error, "it has no maxmemory to forecast against; give --maxmemory SIZE")) &&
-           read_databases(info->str, statistics, server, error);
+           read_databases(info->str, is_valkey ? NULL : statistics, server, error);
 }
 
 bool forecast_ask_redis(const char *address, const char *user, struct server_state *server,
