@@ -6,7 +6,7 @@
 
 TestSuite(redis, .timeout = 120);
 
-Test(redis, serves_the_benchmark_and_its_peak_agrees_at_a_million_keys) {
+RedisTest(redis, serves_the_benchmark_and_its_peak_agrees_at_a_million_keys) {
     const char *path = temp_path("report.json");
     const struct server redis =
         redis_start(WORDS(heapvise_path(), "run", "--json", path, "--"), NULL);
@@ -28,12 +28,13 @@ Test(redis, serves_the_benchmark_and_its_peak_agrees_at_a_million_keys) {
 }
 
 /* Redis's crash log allocates, so with it on the abort becomes a recursion that ends in SIGSEGV. */
-Test(redis, aborts_at_the_limit_and_the_report_has_the_stack) {
+RedisTest(redis, aborts_at_the_limit_and_the_report_has_the_stack) {
     const char *path = temp_path("report.json");
     const struct server redis = redis_start(WORDS("prlimit", "--core=0", heapvise_path(), "run",
                                                   "--limit", "16mb", "--json", path, "--"),
                                             WORDS("--crash-log-enabled", "no"));
-    RUN("redis-cli", "-s", redis.socket, "DEBUG", "POPULATE", "1000000");
+    /* Their table fits. Valkey would refuse a count whose table doesn't, and live. */
+    RUN("redis-cli", "-s", redis.socket, "DEBUG", "POPULATE", "400000");
     const struct outcome ended = process_wait(redis.process);
     assert_status(ended, 128 + SIGABRT);
     assert_contains(ended.out, "Out Of Memory allocating");

@@ -81,12 +81,23 @@ static const char *console_script(const struct block *block, const char *output)
     return script;
 }
 
+/* The line without the name of the function in which something happened. */
+static const char *without_names(const char *line) {
+    const char *name = strstr(line, ", in ");
+    if (name) {
+        return text("%.*s, in ", (int)(name - line), line);
+    }
+    return strncmp(line, "    at ", strlen("    at ")) == 0 ? "    at " : line;
+}
+
 static void check_console(const struct block *block, const char *output) {
     const bool varies = strstr(block->note, "figures vary");
+    const bool renamed = strstr(block->note, "names are Redis 7's") && redis_kind() != REDIS_7;
     const char *rest = varies ? shape_of(output) : output;
     for (const char *line = block->body; *line; line += strlen(whole_line_at(line)) + 1) {
         if (strncmp(line, "$ ", 2) != 0 && strcmp(line_at(line + strspn(line, " ")), "...") != 0) {
-            const char *expected = varies ? shape_of(line_at(line)) : line_at(line);
+            const char *shown = renamed ? without_names(line_at(line)) : line_at(line);
+            const char *expected = varies ? shape_of(shown) : shown;
             rest = strstr(rest, expected);
             cr_assert_not_null(rest, "the manual shows\n%s\nbut the output is\n%s", line_at(line),
                                output);
@@ -138,3 +149,22 @@ ParameterizedTestParameters(examples, work_as_written) {
 ParameterizedTest(struct page *page, examples, work_as_written) {
     run_examples(page->path);
 }
+
+#ifdef WITH_VALKEY
+ParameterizedTestParameters(examples, work_on_valkey) {
+    static struct page pages[PAGES_MAX];
+    const size_t total = list_pages(pages);
+    size_t count = 0;
+    for (size_t i = 0; i < total; i++) {
+        if (strstr(read_file(source_path(pages[i].path)), "redis-server --")) {
+            pages[count++] = pages[i];
+        }
+    }
+    return cr_make_param_array(struct page, pages, count);
+}
+
+ParameterizedTest(struct page *page, examples, work_on_valkey) {
+    use_valkey();
+    run_examples(page->path);
+}
+#endif

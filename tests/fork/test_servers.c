@@ -37,7 +37,7 @@ static void finish_save(struct server server) {
     assert_contains(server_send(server, "INFO")->str, "rdb_last_bgsave_status:ok");
 }
 
-Test(servers, a_held_bgsave_of_redis_completes_and_agrees_with_its_own_figure) {
+RedisTest(servers, a_held_bgsave_of_redis_completes_and_agrees_with_its_own_figure) {
     const struct server redis = populated_redis();
     start_held_save(redis);
     touch_values(redis);
@@ -48,7 +48,7 @@ Test(servers, a_held_bgsave_of_redis_completes_and_agrees_with_its_own_figure) {
                   server_info(redis, "rdb_last_cow_size"));
 }
 
-Test(servers, redis_can_cancel_a_held_bgsave) {
+RedisTest(servers, redis_can_cancel_a_held_bgsave) {
     const struct server redis = populated_redis();
     start_held_save(redis);
     cr_assert_str_eq(server_send(redis, "FLUSHALL")->str, "OK");
@@ -65,13 +65,13 @@ static void assert_fork_refused(struct server redis, const char *reason) {
     cr_assert_eq(integer_at(report, "fork_count"), 0);
 }
 
-Test(servers, fail_gives_the_fork_error_of_redis) {
+RedisTest(servers, fail_gives_the_fork_error_of_redis) {
     const struct server redis = populated_redis();
     set_run("fork=fail");
     assert_fork_refused(redis, "rule");
 }
 
-Test(servers, strict_gives_the_fork_error_of_redis_until_there_is_room_for_two) {
+RedisTest(servers, strict_gives_the_fork_error_of_redis_until_there_is_room_for_two) {
     const struct server redis = populated_redis();
     const long long used = integer_at(report_now(), "memory.used");
     set_run("fork=strict");
@@ -81,7 +81,7 @@ Test(servers, strict_gives_the_fork_error_of_redis_until_there_is_room_for_two) 
     cr_assert_str_eq(server_send(redis, "BGSAVE")->str, "Background saving started");
 }
 
-Test(servers, copy_on_write_alone_ends_redis_at_the_limit) {
+RedisTest(servers, copy_on_write_alone_ends_redis_at_the_limit) {
     const struct server redis = populated_redis();
     const long long used = integer_at(report_now(), "memory.used");
     start_held_save(redis);

@@ -13,7 +13,7 @@
 #define GLIBC ""
 #define JEMALLOC "libjemalloc.so.2"
 #define TCMALLOC "libtcmalloc_minimal.so.4"
-#define MIMALLOC "libmimalloc.so.2"
+#define MIMALLOC "libmimalloc.so" /* version 2 on Debian 12, and 3 on Debian 13 */
 #define USUAL_ALLOCATORS WORDS(GLIBC, JEMALLOC)
 #define ALL_ALLOCATORS WORDS(GLIBC, JEMALLOC, TCMALLOC, MIMALLOC)
 

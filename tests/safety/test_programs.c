@@ -149,7 +149,7 @@ Test(programs, nginx_serves_from_workers_across_a_reload) {
     }
 }
 
-Test(programs, redis_holds_saves_and_reloads_the_same_data) {
+RedisTest(programs, redis_holds_saves_and_reloads_the_same_data) {
     const char *path = temp_path("report.json");
     const char *digests[2];
     for (int shimmed = 0; shimmed < 2; shimmed++) {
@@ -171,26 +171,30 @@ Test(programs, redis_holds_saves_and_reloads_the_same_data) {
     cr_assert_eq(integer_at(clean_report(path), "fork_count"), 1);
 }
 
-/* 65,536 keys fill a table of 512 KiB, so the next one asks for 1 MiB. */
-Test(programs, a_rule_stops_redis_at_its_table_growth_and_nowhere_else) {
+/* Once keys fill a table of 512 KiB, the next one asks for 1 MiB. */
+RedisTest(programs, a_rule_stops_redis_at_its_table_growth_and_nowhere_else) {
     const char *path = temp_path("report.json");
-    const struct server redis = redis_start(
-        joined(WORDS("prlimit", "--core=0"), under("call:calloc,size:1mb..,in:dictAddRaw", path)),
-        NULL);
-    /* This asks calloc for as much, but ahead of time and not under dictAddRaw. */
+    const long full = redis_capacity(512 << 10);
+    const char *rule = "call:calloc,size:1mb..,in:setGenericCommand";
+    const struct server redis =
+        redis_start(joined(WORDS("prlimit", "--core=0"), under(rule, path)), NULL);
+    /* This asks calloc for as much, but not under SET. */
     cr_assert_str_eq(server_send(redis, "DEBUG POPULATE 70000")->str, "OK");
     server_send(redis, "FLUSHALL");
     cr_assert_eq(server_send(redis, "SETRANGE large 4000000 x")->integer, 4000001);
-    server_send(redis, "EVAL %s 0", "for i = 2, 65536 do redis.call('set', i, i) end");
-    cr_assert_eq(server_send(redis, "DBSIZE")->integer, 65536);
+    /* One short of full, since the timer of Redis 8 and Valkey would grow a full table itself. */
+    server_send(redis, "EVAL %s 0", text("for i = 3, %ld do redis.call('set', i, i) end", full));
+    cr_assert_eq(server_send(redis, "DBSIZE")->integer, full - 1);
 
-    RUN("redis-cli", "-s", redis.socket, "SET", "one", "more");
+    RUN("redis-cli", "-s", redis.socket, "EVAL",
+        "redis.call('set', 'a', 1) redis.call('set', 'b', 1)", "0");
     const struct outcome ended = process_wait(redis.process);
     cr_assert_neq(ended.status, 0);
     assert_contains(ended.out, "Out Of Memory allocating 1048576 bytes");
     json_t *report = load_json(path);
     cr_assert_eq(integer_at(report, "fault_count"), 1);
     cr_assert_eq(integer_at(report, "faults.0.size"), 1 << 20);
-    cr_assert(stack_has(json_at(report, "faults.0.stack"), "dictAddRaw"));
+    const char *adder = redis_kind() == VALKEY ? "hashtableAddOrFind" : "dictAddRaw";
+    cr_assert(stack_has(json_at(report, "faults.0.stack"), adder));
     cr_assert(stack_has(json_at(report, "faults.0.stack"), "setGenericCommand"));
 }

@@ -18,7 +18,7 @@ Test(shipped, heapvise_kv) {
     assert_all_pass("kv", 11);
 }
 
-Test(shipped, redis) {
+RedisTest(shipped, redis) {
     assert_all_pass("redis", 4);
 }
 

@@ -31,6 +31,11 @@ enum redis_kind redis_kind(void) {
     return strtol(strstr(version, " v=") + strlen(" v="), NULL, 10) >= 8 ? REDIS_8 : REDIS_7;
 }
 
+/* Redis has 8 bytes for each key. Valkey has buckets of 64 bytes, for 7 keys each. */
+long redis_capacity(long bytes) {
+    return redis_kind() == VALKEY ? bytes / 64 * 7 : bytes / 8;
+}
+
 static void append_words(const char **argv, size_t *count, const char *const *words) {
     for (; words && *words; words++) {
         cr_assert_lt(*count, MAX_WORDS);

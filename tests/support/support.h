@@ -183,6 +183,9 @@ enum redis_kind {
 /* What redis-server is in this test. */
 enum redis_kind redis_kind(void);
 
+/* How many keys fill its table of `bytes`, so that one more makes the table double. */
+long redis_capacity(long bytes);
+
 /* ---- JSON ---- */
 
 json_t *load_json(const char *path);

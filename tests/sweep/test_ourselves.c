@@ -37,7 +37,7 @@ Test(ourselves, a_crash_in_libdw_costs_only_names) {
     assert_status(run, 3);
     assert_contains(run.err, "some frames have no name");
     assert_contains(run.err, "at planted+0x");
-    assert_survives(SWEEP("--fail", "in:dwarf_getaranges", TOOL, "run", FAULTY_RUN), 3);
+    assert_survives(SWEEP("--fail", "in:dwfl_module_addrdie", TOOL, "run", FAULTY_RUN), 3);
 }
 
 Test(ourselves, report_survives_in_each_format) {

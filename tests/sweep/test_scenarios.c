@@ -33,9 +33,9 @@ Test(scenarios, a_step_past_its_deadline_is_a_hang) {
     the_site(SWEEP("--timeout", "3s", path), "hang", "retries");
 }
 
-Test(scenarios, redis_aborts_when_it_cannot_make_a_client) {
+RedisTest(scenarios, redis_aborts_when_it_cannot_make_a_client) {
     const struct swept swept =
-        SWEEP("--fail", "in:createClient,in:acceptUnixHandler,size:16kb..",
+        SWEEP("--fail", "in:createClient,in:aeMain,size:16kb..",
               scenario("start redis-server --port 0 --unixsocket $SOCKET --dir $DIR\n"
                        "send PING\n"
                        "expect reply == PONG\n"));

@@ -1,4 +1,4 @@
-/* Detection and the guard check on RESP servers: Debian's Redis, and heapvise-kv. */
+/* Detection and the guard check on RESP servers: Debian's Redis and Valkey, and heapvise-kv. */
 #include "resizes.h"
 
 #include <stdlib.h>
@@ -28,6 +28,8 @@ static void send_each(struct server server, const char *format, long from, long 
 
 /* The size of the keys or the expiry table, in KiB, or -1 while either is rehashing. */
 static long table_kib(struct server server, const char *section) {
+    static long keys_per_kib;
+    keys_per_kib = keys_per_kib ? keys_per_kib : redis_capacity(1024);
     const double asked = seconds_now();
     const char *stats = server_send(server, "DEBUG HTSTATS 0")->str;
     const char *size = strstr(strstr(stats, section), "table size: ");
@@ -36,7 +38,7 @@ static long table_kib(struct server server, const char *section) {
         usleep((useconds_t)(2e6 * (seconds_now() - asked)));
         return -1;
     }
-    return size ? strtol(size + strlen("table size: "), NULL, 10) * 8 / 1024 : 0;
+    return size ? strtol(size + strlen("table size: "), NULL, 10) / keys_per_kib : 0;
 }
 
 struct history {
@@ -63,6 +65,15 @@ static json_t *finish(struct server server, int status) {
     return load_json(REPORT);
 }
 
+/* Exported functions that tell the growth of the keys table from that of the expiry table. */
+static const struct {
+    const char *keys, *expiry;
+} growers[] = {
+    [REDIS_7] = {"dbAdd", "setExpire"},
+    [REDIS_8] = {"setKeyWithDictEntry", "setExpireWithDictEntry"},
+    [VALKEY] = {"setKey", "setExpire"},
+};
+
 static void assert_detection_matches_redis(const char *command, size_t tables) {
     const struct server redis = redis_start(WORDS(LAUNCHER), WORDS("--hz", "500"));
     struct history keys = {"[Dictionary HT]", 0, ""};
@@ -75,16 +86,16 @@ static void assert_detection_matches_redis(const char *command, size_t tables) {
     cr_assert_eq(keys.kib, 16 * 1024);
     cr_assert_eq(expiry.kib, tables == 2 ? keys.kib : 0);
     json_t *report = finish(redis, 0);
-    assert_resizes(report, "dbAdd", keys.resizes);
-    assert_resizes(report, "setExpire", expiry.resizes);
+    assert_resizes(report, growers[redis_kind()].keys, keys.resizes);
+    assert_resizes(report, growers[redis_kind()].expiry, expiry.resizes);
     cr_assert_eq(json_array_size(json_at(report, "resizes")), 9 * tables);
 }
 
-Test(resp_servers, redis_resizes_match_its_own_statistics) {
+RedisTest(resp_servers, redis_resizes_match_its_own_statistics) {
     assert_detection_matches_redis("SET key:%ld v", 1);
 }
 
-Test(resp_servers, redis_keys_and_expiry_tables_are_kept_apart) {
+RedisTest(resp_servers, redis_keys_and_expiry_tables_are_kept_apart) {
     assert_detection_matches_redis("SET key:%ld v EX 100000", 2);
 }
 
@@ -92,17 +103,20 @@ static void set(const char *first, const char *second) {
     assert_status(RUN(heapvise_path(), "set", CONTROL, first, second), 0);
 }
 
-Test(resp_servers, deleting_most_of_redis_is_a_shrink_and_no_violation) {
+RedisTest(resp_servers, deleting_most_of_redis_is_a_shrink_and_no_violation) {
     const struct server redis = redis_start(WORDS(LAUNCHER), WORDS("--hz", "500"));
     send_each(redis, "SET key:%ld v EX 100000", 0, 100000);
     poll_until(table_kib(redis, "[Dictionary HT]") == 1024);
     set("maxmemory=1mb", "guard=90%");
     send_each(redis, "DEL key:%ld", 0, 90000);
-    poll_until(table_kib(redis, "[Dictionary HT]") == 128);
-    cr_assert_eq(table_kib(redis, "[Expires HT]"), 128);
+    const long shrunk = redis_kind() == VALKEY ? 256 : 128;
+    poll_until(table_kib(redis, "[Dictionary HT]") == shrunk);
+    cr_assert_eq(table_kib(redis, "[Expires HT]"), shrunk);
     server_send(redis, "FLUSHALL");
     json_t *report = finish(redis, 0);
-    assert_resizes(report, "serverCron", "1024>128 1024>128");
+    /* Redis 7 shrinks its tables from a timer; the others do it as they delete. */
+    assert_resizes(report, redis_kind() == REDIS_7 ? "serverCron" : "delGenericCommand",
+                   text("1024>%ld 1024>%ld", shrunk, shrunk));
     cr_assert_eq(integer_at(report, "resize_count"), 2 * 5 + 2);
     cr_assert_str_eq(string_at(report, "resizes.11.kind"), "shrink");
     cr_assert_eq(integer_at(report, "violations"), 0);
@@ -135,14 +149,18 @@ Test(resp_servers, the_check_passes_the_bundled_guard_and_catches_weaker_ones) {
     cr_assert_eq(integer_at(check_kv("95", 1), "violations"), 1);
 }
 
-Test(resp_servers, the_check_catches_redis_growing_at_95_percent_of_its_own_maxmemory) {
+RedisTest(resp_servers, the_check_catches_redis_growing_at_95_percent_of_its_own_maxmemory) {
     const struct server redis = redis_start(WORDS(LAUNCHER), NULL);
-    send_each(redis, "SET key:%ld v", 0, 131000);
+    const long full = redis_capacity(1 << 20);
+    /* Valkey's keys are smaller, and 5% of the budget must cover what its libraries allocate. */
+    send_each(redis,
+              redis_kind() == VALKEY ? "SET key:%ld a-value-that-makes-up-for-it" : "SET key:%ld v",
+              0, full - 100);
     const long long expected = server_info(redis, "used_memory") + (2 << 20);
     const long long budget = expected * 100 / 95;
     cr_assert_str_eq(server_send(redis, "CONFIG SET maxmemory %lld", budget)->str, "OK");
     set(text("maxmemory=%lld", budget), "guard=90%");
-    send_each(redis, "SET key:%ld v", 131000, 132000);
+    send_each(redis, "SET key:%ld v", full - 100, full + 900);
     json_t *report = finish(redis, 1);
     cr_assert_eq(integer_at(report, "violations"), 1);
     /* The shim also counts what Redis's libraries allocate, so its figure is the higher one. */
