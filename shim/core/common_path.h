@@ -2,9 +2,9 @@
 #ifndef HV_CORE_COMMON_PATH_H
 #define HV_CORE_COMMON_PATH_H
 
+#include "core/allocator.h"
 #include "core/arena.h"
 #include "core/gate.h"
-#include "core/next.h"
 #include "platform/thread.h"
 #include "process/account.h"
 
@@ -14,42 +14,55 @@ HV_INLINE bool hv_common_path_open(void) {
            HV_LIKELY(hv_self.mode == HV_MODE_HOST);
 }
 
-/* The common path. NULL means that the call must take the full path after all.
- *
- * Allocators other than glibc's may call their own public functions, so the thread's mode keeps
- * those calls from being counted a second time. */
-HV_INLINE void *hv_common_allocate(size_t size, bool zeroed) {
+/* Whether a new block of this size may take the common path. */
+HV_INLINE bool hv_common_admits(size_t size) {
     const size_t below = atomic_load_explicit(&hv_gate.allocate_below, memory_order_acquire);
-    if (HV_UNLIKELY(size >= below) || !hv_common_path_open()) {
-        return NULL;
-    }
-    void *block = NULL;
-    size_t usable = 0;
-    if (HV_LIKELY(hv_next.is_glibc)) {
-        block = zeroed ? hv_next.calloc(1, size) : hv_next.malloc(size);
-        usable = HV_LIKELY(block) ? hv_glibc_usable_size(block) : 0;
-    } else {
-        hv_self.mode = HV_MODE_INSIDE;
-        block = zeroed ? hv_next.calloc(1, size) : hv_next.malloc(size);
-        usable = HV_LIKELY(block) ? hv_fresh_usable_size(block, size) : 0;
-        hv_leave();
-    }
+    return HV_LIKELY(size < below) && hv_common_path_open();
+}
+
+/* Counts a new block and returns it. If the thread has no room left for it, frees it and returns
+ * NULL. */
+HV_INLINE void *hv_common_count(const struct hv_allocator *allocator, void *block, size_t usable) {
     if (HV_LIKELY(hv_lane_take(hv_self.lane, (int64_t)usable, true))) {
         return block;
     }
     hv_self.mode = HV_MODE_INSIDE;
-    hv_next.free(block);
+    allocator->free(block);
     hv_leave();
     return NULL;
 }
 
+/* The common path for malloc and calloc. NULL means that the call must take the full path after
+ * all.
+ *
+ * Allocators other than glibc's may call their own public functions, so the thread's mode keeps
+ * those calls from being counted a second time. */
+HV_INLINE void *hv_common_allocate(struct hv_allocator *allocator, size_t size, bool zeroed) {
+    if (!hv_common_admits(size)) {
+        return NULL;
+    }
+    void *block = NULL;
+    size_t usable = 0;
+    if (HV_LIKELY(allocator->is_glibc)) {
+        block = zeroed ? allocator->calloc(1, size) : allocator->malloc(size);
+        usable = HV_LIKELY(block) ? hv_glibc_usable_size(allocator, block) : 0;
+    } else {
+        hv_self.mode = HV_MODE_INSIDE;
+        block = zeroed ? allocator->calloc(1, size) : allocator->malloc(size);
+        usable = HV_LIKELY(block) ? hv_fresh_usable_size(allocator, block, size) : 0;
+        hv_leave();
+    }
+    return hv_common_count(allocator, block, usable);
+}
+
 /* Counts a block as freed on the common path, or returns false. */
-HV_INLINE bool hv_common_retire(void *block, bool glibc) {
+HV_INLINE bool hv_common_retire(const struct hv_allocator *allocator, void *block, bool glibc) {
     const size_t below = atomic_load_explicit(&hv_gate.free_below, memory_order_acquire);
     if (HV_UNLIKELY(!below) || !hv_common_path_open() || HV_UNLIKELY(hv_in_arena(block))) {
         return false;
     }
-    const size_t usable = glibc ? hv_glibc_usable_size(block) : hv_next.usable_size(block);
+    const size_t usable =
+        glibc ? hv_glibc_usable_size(allocator, block) : allocator->usable_size(block);
     return HV_LIKELY(usable < below) && hv_lane_give(hv_self.lane, (int64_t)usable);
 }
 

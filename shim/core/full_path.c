@@ -2,7 +2,6 @@
 
 #include "core/decide.h"
 #include "core/holders.h"
-#include "core/next.h"
 #include "core/scope.h"
 #include "core/select.h"
 #include "platform/loader.h"
@@ -15,8 +14,8 @@
 /* The loader's own bookkeeping is reachable only in ways that LeakSanitizer can't see. It excuses
  * blocks that the loader asked for, but now finds the shim asking instead. */
 static void excuse_loader_block(const struct hv_request *request, const void *block) {
-    if (hv_next.sanitizer_ignore && hv_is_loader(request->origin.pc)) {
-        hv_next.sanitizer_ignore(block);
+    if (request->allocator->sanitizer_ignore && hv_is_loader(request->origin.pc)) {
+        request->allocator->sanitizer_ignore(block);
     }
 }
 
@@ -30,12 +29,12 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
     void *block = request->forward(request);
     const int forward_errno = errno;
     const bool old_gone = request->old && (block || request->size == 0);
-    const uint64_t size = block ? hv_usable_size(block) : 0;
+    const uint64_t size = block ? hv_usable_size(request->allocator, block) : 0;
     const bool stands =
         hv_account_commit(call->reserved, (int64_t)size - (old_gone ? (int64_t)call->old_size : 0),
                           block && !request->old && call->reserved);
     if (!stands) {
-        hv_next.free(block);
+        request->allocator->free(block);
         return false;
     }
     if (entry.address && !old_gone) {
@@ -59,7 +58,7 @@ void *hv_full_path(const struct hv_request *request) {
     struct hv_call_facts call;
     memset(&call, 0, offsetof(struct hv_call_facts, stack));
     call.request = request;
-    call.old_size = request->old ? hv_usable_size(request->old) : 0;
+    call.old_size = request->old ? hv_usable_size(request->allocator, request->old) : 0;
     /* realloc(p, 0) is a free, and a free can't fail. */
     const bool frees = request->old && request->size == 0;
     call.exempt = frees || (hv_scope && hv_scope_exempts(&call));
@@ -74,8 +73,8 @@ void *hv_full_path(const struct hv_request *request) {
     return block;
 }
 
-void hv_full_path_release(void *block) {
-    const uint64_t size = hv_usable_size(block);
+void hv_full_path_release(const struct hv_allocator *allocator, void *block) {
+    const uint64_t size = hv_usable_size(allocator, block);
     (void)hv_holders_remove(block);
     hv_tables_release(block);
     hv_account_release(size);

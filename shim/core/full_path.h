@@ -11,7 +11,7 @@
 void *hv_full_path(const struct hv_request *request);
 
 /* Counts a block as freed. The caller then hands it back to the allocator. */
-void hv_full_path_release(void *block);
+void hv_full_path_release(const struct hv_allocator *allocator, void *block);
 
 #pragma GCC visibility pop
 

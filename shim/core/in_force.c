@@ -88,7 +88,7 @@ static size_t lowered_for(size_t below, const struct hv_live_rule *live) {
 
 /* A rule for tables needs no say here, since every table takes the full path anyway. */
 static void open_gate(void) {
-    size_t below = hv_holders_wanted() || hv_next.sanitizer_owns ? 0 : HV_TRACKED_MIN;
+    size_t below = hv_holders_wanted() || hv_next.heap.sanitizer_owns ? 0 : HV_TRACKED_MIN;
     below = lowered_for(below, &hv_rules.table);
     hv_gate.generation = &hv_block->generation;
     hv_gate.free_below = below;

@@ -2,53 +2,78 @@
 
 #include "platform/loader.h"
 
-struct hv_next hv_next;
+#include <dlfcn.h>
 
-void *hv_allocator_symbol(const char *name) {
+struct hv_next hv_next;
+struct hv_allocator hv_first;
+
+/* The next definition of a symbol, or NULL unless it comes from the same library as the next
+ * malloc. */
+static void *allocator_symbol(const char *name) {
     void *address = hv_next_symbol(name);
-    return hv_same_object((uintptr_t)address, (uintptr_t)hv_next.malloc) ? address : NULL;
+    return hv_same_object((uintptr_t)address, (uintptr_t)hv_next.heap.malloc) ? address : NULL;
 }
 
-static bool allocator_is_glibc(void) {
-    if (!hv_same_object((uintptr_t)hv_next.malloc,
+static bool allocator_is_glibc(const struct hv_allocator *heap) {
+    if (!hv_same_object((uintptr_t)heap->malloc,
                         (uintptr_t)hv_next_symbol("gnu_get_libc_version"))) {
         return false;
     }
-    void *sample = hv_next.malloc(1);
-    const bool as_expected = sample && hv_glibc_usable_size(sample) == hv_next.usable_size(sample);
-    hv_next.free(sample);
+    void *sample = heap->malloc(1);
+    const bool as_expected =
+        sample && hv_glibc_usable_size(heap, sample) == heap->usable_size(sample);
+    heap->free(sample);
     return as_expected;
 }
 
+static size_t unknown_size(void *block) {
+    (void)block;
+    return 0;
+}
+
+static struct hv_allocator programs_own_allocator(void) {
+    return (struct hv_allocator){
+        .malloc = dlsym(RTLD_DEFAULT, "malloc"),
+        .free = dlsym(RTLD_DEFAULT, "free"),
+        .realloc = dlsym(RTLD_DEFAULT, "realloc"),
+        .memalign = dlsym(RTLD_DEFAULT, "memalign"),
+        .usable_size = hv_is_shadowed("malloc_usable_size")
+                           ? (size_t(*)(void *))dlsym(RTLD_DEFAULT, "malloc_usable_size")
+                           : unknown_size,
+    };
+}
+
 void hv_next_resolve(void) {
-    hv_next.free = hv_next_allocator_function("free");
-    hv_next.usable_size = hv_next_allocator_function("malloc_usable_size");
-    hv_next.calloc = hv_next_allocator_function("calloc");
-    hv_next.realloc = hv_next_allocator_function("realloc");
-    hv_next.memalign = hv_next_allocator_function("memalign");
-    hv_next.aligned_alloc = hv_next_allocator_function("aligned_alloc");
-    hv_next.posix_memalign = hv_next_allocator_function("posix_memalign");
-    hv_next.malloc = hv_next_allocator_function("malloc");
+    struct hv_allocator *heap = &hv_next.heap;
+    heap->free = hv_next_allocator_function("free");
+    heap->usable_size = hv_next_allocator_function("malloc_usable_size");
+    heap->calloc = hv_next_allocator_function("calloc");
+    heap->realloc = hv_next_allocator_function("realloc");
+    heap->memalign = hv_next_allocator_function("memalign");
+    heap->aligned_alloc = hv_next_allocator_function("aligned_alloc");
+    heap->posix_memalign = hv_next_allocator_function("posix_memalign");
+    heap->malloc = hv_next_allocator_function("malloc");
     hv_next.chroot = hv_next_symbol("chroot");
     hv_next.fork = hv_next_symbol("fork");
     hv_next.exit = hv_next_symbol("_exit");
     hv_next.register_atfork = hv_next_symbol("__register_atfork");
-    hv_next.is_glibc = allocator_is_glibc();
-    if (!hv_next.is_glibc) {
-        hv_next.free_sized = hv_allocator_symbol("free_sized");
-        hv_next.free_aligned_sized = hv_allocator_symbol("free_aligned_sized");
-        hv_next.is_jemalloc = hv_allocator_symbol("mallctl") != NULL;
-        hv_next.sanitizer_owns = hv_allocator_symbol("__sanitizer_get_ownership");
-        hv_next.sanitizer_ignore = hv_allocator_symbol("__lsan_ignore_object");
+    heap->is_glibc = allocator_is_glibc(heap);
+    if (!heap->is_glibc) {
+        heap->free_sized = allocator_symbol("free_sized");
+        heap->free_aligned_sized = allocator_symbol("free_aligned_sized");
+        heap->is_jemalloc = allocator_symbol("mallctl") != NULL;
+        heap->sanitizer_owns = allocator_symbol("__sanitizer_get_ownership");
+        heap->sanitizer_ignore = allocator_symbol("__lsan_ignore_object");
     }
-    if (!hv_next.is_glibc && (hv_next.mallocx = hv_allocator_symbol("mallocx"))) {
-        hv_next.rallocx = hv_allocator_symbol("rallocx");
-        hv_next.xallocx = hv_allocator_symbol("xallocx");
-        hv_next.dallocx = hv_allocator_symbol("dallocx");
-        hv_next.sdallocx = hv_allocator_symbol("sdallocx");
+    if (!heap->is_glibc && (heap->mallocx = allocator_symbol("mallocx"))) {
+        heap->rallocx = allocator_symbol("rallocx");
+        heap->xallocx = allocator_symbol("xallocx");
+        heap->dallocx = allocator_symbol("dallocx");
+        heap->sdallocx = allocator_symbol("sdallocx");
     }
-    if (hv_next.is_glibc || !hv_allocator_symbol("strdup")) {
+    if (heap->is_glibc || !allocator_symbol("strdup")) {
         hv_next.strdup = hv_next_symbol("strdup");
         hv_next.strndup = hv_next_symbol("strndup");
     }
+    hv_first = hv_is_shadowed("malloc") ? programs_own_allocator() : *heap;
 }

@@ -1,19 +1,17 @@
 #include "core/request.h"
 
-#include "core/next.h"
-
 void *hv_forward_malloc(const struct hv_request *request) {
-    return hv_next.malloc(request->size);
+    return request->allocator->malloc(request->size);
 }
 
 void *hv_forward_calloc(const struct hv_request *request) {
-    return hv_next.calloc(1, request->size);
+    return request->allocator->calloc(1, request->size);
 }
 
 void *hv_forward_realloc(const struct hv_request *request) {
-    return hv_next.realloc(request->old, request->size);
+    return request->allocator->realloc(request->old, request->size);
 }
 
 void *hv_forward_memalign(const struct hv_request *request) {
-    return hv_next.memalign(request->alignment, request->size);
+    return request->allocator->memalign(request->alignment, request->size);
 }

@@ -3,11 +3,13 @@
 #define HV_CORE_REQUEST_H
 
 #include "control/rule.h"
+#include "core/allocator.h"
 #include "platform/frame.h"
 
 #pragma GCC visibility push(hidden)
 
 struct hv_request {
+    const struct hv_allocator *allocator; /* that made `old`, and will make the new block */
     enum hv_call call;
     size_t size;
     size_t alignment; /* 0 for the default */

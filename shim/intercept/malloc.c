@@ -17,6 +17,7 @@
  *
  * Inside a wrapper the shim uses no heap, keeps no descriptor, and reaches no cancellation point.
  */
+#include "core/next.h"
 #include "intercept/serve.h"
 
 #include <errno.h>
@@ -25,16 +26,17 @@
 #include <string.h>
 
 HV_EXPORT void *malloc(size_t size) {
-    void *block = hv_common_allocate(size, false);
+    void *block = hv_common_allocate(&hv_next.heap, size, false);
     return HV_LIKELY(block) ? block
-                            : hv_serve(&(struct hv_request){.call = HV_CALL_MALLOC,
+                            : hv_serve(&(struct hv_request){.allocator = &hv_next.heap,
+                                                            .call = HV_CALL_MALLOC,
                                                             .size = size,
                                                             .forward = hv_forward_malloc,
                                                             .origin = HV_CALLER()});
 }
 
 HV_EXPORT void free(void *block) {
-    hv_free(block);
+    hv_free(&hv_next.heap, block);
 }
 
 /* C23's, which older headers lack. */
@@ -43,15 +45,16 @@ void free_aligned_sized(void *block, size_t alignment, size_t size);
 
 /* An alignment of 0 stands for free_sized. The allocator's version may itself call free. */
 static void free_with_size(void *block, size_t alignment, size_t size) {
-    if (!hv_next.free_sized || !hv_next.free_aligned_sized) {
-        hv_free(block);
-    } else if (block && (hv_common_retire(block, false) || hv_retire(block))) {
+    if (!hv_first.free_sized || !hv_first.free_aligned_sized) {
+        hv_free(&hv_first, block);
+    } else if (block &&
+               (hv_common_retire(&hv_first, block, false) || hv_retire(&hv_first, block))) {
         const enum hv_mode mode = hv_self.mode;
         hv_self.mode = HV_MODE_INSIDE;
         if (alignment) {
-            hv_next.free_aligned_sized(block, alignment, size);
+            hv_first.free_aligned_sized(block, alignment, size);
         } else {
-            hv_next.free_sized(block, size);
+            hv_first.free_sized(block, size);
         }
         hv_self.mode = mode;
     }
@@ -75,16 +78,19 @@ HV_EXPORT void *calloc(size_t count, size_t each) {
     if (__builtin_mul_overflow(count, each, &size)) {
         return overflowed();
     }
-    void *block = hv_common_allocate(size, true);
+    void *block = hv_common_allocate(&hv_next.heap, size, true);
     return HV_LIKELY(block) ? block
-                            : hv_serve(&(struct hv_request){.call = HV_CALL_CALLOC,
+                            : hv_serve(&(struct hv_request){.allocator = &hv_next.heap,
+                                                            .call = HV_CALL_CALLOC,
                                                             .size = size,
                                                             .forward = hv_forward_calloc,
                                                             .origin = HV_CALLER()});
 }
 
-static void *resize(void *block, size_t size, struct hv_origin origin) {
-    return hv_serve(&(struct hv_request){.call = HV_CALL_REALLOC,
+static void *resize(const struct hv_allocator *allocator, void *block, size_t size,
+                    struct hv_origin origin) {
+    return hv_serve(&(struct hv_request){.allocator = allocator,
+                                         .call = HV_CALL_REALLOC,
                                          .size = size,
                                          .old = block,
                                          .forward = hv_forward_realloc,
@@ -92,18 +98,20 @@ static void *resize(void *block, size_t size, struct hv_origin origin) {
 }
 
 HV_EXPORT void *realloc(void *block, size_t size) {
-    return resize(block, size, HV_CALLER());
+    return resize(&hv_next.heap, block, size, HV_CALLER());
 }
 
 HV_EXPORT void *reallocarray(void *block, size_t count, size_t each) {
     size_t size = 0;
     return __builtin_mul_overflow(count, each, &size) ? overflowed()
-                                                      : resize(block, size, HV_CALLER());
+                                                      : resize(&hv_first, block, size, HV_CALLER());
 }
 
-static void *allocate_aligned(void *(*forward)(const struct hv_request *), size_t alignment,
+static void *allocate_aligned(const struct hv_allocator *allocator,
+                              void *(*forward)(const struct hv_request *), size_t alignment,
                               size_t size, struct hv_origin origin) {
-    return hv_serve(&(struct hv_request){.call = HV_CALL_ALIGNED,
+    return hv_serve(&(struct hv_request){.allocator = allocator,
+                                         .call = HV_CALL_ALIGNED,
                                          .size = size,
                                          .alignment = alignment,
                                          .forward = forward,
@@ -112,7 +120,7 @@ static void *allocate_aligned(void *(*forward)(const struct hv_request *), size_
 
 static void *forward_posix_memalign(const struct hv_request *request) {
     void *block = NULL;
-    errno = hv_next.posix_memalign(&block, request->alignment, request->size);
+    errno = hv_next.heap.posix_memalign(&block, request->alignment, request->size);
     return errno ? NULL : block;
 }
 
@@ -121,7 +129,8 @@ HV_EXPORT int posix_memalign(void **result, size_t alignment, size_t size) {
         return EINVAL;
     }
     const int saved_errno = errno;
-    void *block = allocate_aligned(forward_posix_memalign, alignment, size, HV_CALLER());
+    void *block =
+        allocate_aligned(&hv_next.heap, forward_posix_memalign, alignment, size, HV_CALLER());
     const int error = block ? 0 : errno;
     if (!error) {
         *result = block;
@@ -131,20 +140,20 @@ HV_EXPORT int posix_memalign(void **result, size_t alignment, size_t size) {
 }
 
 static void *forward_aligned_alloc(const struct hv_request *request) {
-    return hv_next.aligned_alloc(request->alignment, request->size);
+    return hv_next.heap.aligned_alloc(request->alignment, request->size);
 }
 
 HV_EXPORT void *aligned_alloc(size_t alignment, size_t size) {
-    return allocate_aligned(forward_aligned_alloc, alignment, size, HV_CALLER());
+    return allocate_aligned(&hv_next.heap, forward_aligned_alloc, alignment, size, HV_CALLER());
 }
 
 HV_EXPORT void *memalign(size_t alignment, size_t size) {
-    return allocate_aligned(hv_forward_memalign, alignment, size, HV_CALLER());
+    return allocate_aligned(&hv_next.heap, hv_forward_memalign, alignment, size, HV_CALLER());
 }
 
 /* These two go through memalign: jemalloc has no pvalloc, and glibc's would mix two heaps. */
 HV_EXPORT void *valloc(size_t size) {
-    return allocate_aligned(hv_forward_memalign, HV_PAGE, size, HV_CALLER());
+    return allocate_aligned(&hv_first, hv_forward_memalign, HV_PAGE, size, HV_CALLER());
 }
 
 HV_EXPORT void *pvalloc(size_t size) {
@@ -152,21 +161,22 @@ HV_EXPORT void *pvalloc(size_t size) {
     if (__builtin_add_overflow(size, HV_PAGE - 1, &padded)) {
         return overflowed();
     }
-    return allocate_aligned(hv_forward_memalign, HV_PAGE, padded & ~(size_t)(HV_PAGE - 1),
-                            HV_CALLER());
+    return allocate_aligned(&hv_first, hv_forward_memalign, HV_PAGE,
+                            padded & ~(size_t)(HV_PAGE - 1), HV_CALLER());
 }
 
 HV_EXPORT size_t malloc_usable_size(void *block) {
     if (HV_UNLIKELY(hv_in_arena(block))) {
         return hv_arena_size(block);
     }
-    return HV_LIKELY(block && hv_next.usable_size) ? hv_next.usable_size(block) : 0;
+    return HV_LIKELY(block && hv_next.heap.usable_size) ? hv_next.heap.usable_size(block) : 0;
 }
 
 /* A sanitizer's strdup takes its block straight from the sanitizer, yet it comes back through
  * free. Everywhere else the C library's own version runs, and appears in stacks as usual. */
 static char *duplicate(const char *text, size_t length, struct hv_origin origin) {
-    char *copy = hv_serve(&(struct hv_request){.call = HV_CALL_MALLOC,
+    char *copy = hv_serve(&(struct hv_request){.allocator = &hv_first,
+                                               .call = HV_CALL_MALLOC,
                                                .size = length + 1,
                                                .forward = hv_forward_malloc,
                                                .origin = origin});

@@ -2,6 +2,7 @@
  * So where the allocator has none, they are built from the standard calls. */
 #include "intercept/mallocx.h"
 
+#include "core/next.h"
 #include "intercept/serve.h"
 #include "process/record.h"
 
@@ -18,31 +19,32 @@ static size_t alignment_in(int flags) {
 }
 
 static void *forward_mallocx(const struct hv_request *request) {
-    if (hv_next.mallocx) {
-        return hv_next.mallocx(request->size, request->flags);
+    if (hv_first.mallocx) {
+        return hv_first.mallocx(request->size, request->flags);
     }
     void *block = request->alignment ? hv_forward_memalign(request) : hv_forward_malloc(request);
-    return block && (request->flags & ZEROED) ? memset(block, 0, hv_usable_size(block)) : block;
+    return block && (request->flags & ZEROED) ? memset(block, 0, hv_usable_size(&hv_first, block))
+                                              : block;
 }
 
 static void *forward_rallocx(const struct hv_request *request) {
-    if (hv_next.rallocx) {
-        return hv_next.rallocx(request->old, request->size, request->flags);
+    if (hv_first.rallocx) {
+        return hv_first.rallocx(request->old, request->size, request->flags);
     }
     void *block = forward_mallocx(request);
     if (block) {
-        const size_t old_size = hv_usable_size(request->old);
+        const size_t old_size = hv_usable_size(&hv_first, request->old);
         memcpy(block, request->old, old_size < request->size ? old_size : request->size);
-        hv_next.free(request->old);
+        hv_first.free(request->old);
     }
     return block;
 }
 
 static void *forward_xallocx(const struct hv_request *request) {
-    if (hv_next.xallocx) {
+    if (hv_first.xallocx) {
         /* The extra is only a wish, and no room has been set aside for it. */
         const size_t extra = hv_view.levels.limit ? 0 : request->extra;
-        (void)hv_next.xallocx(request->old, request->size, extra, request->flags);
+        (void)hv_first.xallocx(request->old, request->size, extra, request->flags);
     }
     return request->old;
 }
@@ -50,7 +52,8 @@ static void *forward_xallocx(const struct hv_request *request) {
 HV_EXPORT void *mallocx(size_t size, int flags) {
     const size_t alignment = alignment_in(flags);
     const enum hv_call plain = alignment ? HV_CALL_ALIGNED : HV_CALL_MALLOC;
-    return hv_serve(&(struct hv_request){.call = flags & ZEROED ? HV_CALL_CALLOC : plain,
+    return hv_serve(&(struct hv_request){.allocator = &hv_first,
+                                         .call = flags & ZEROED ? HV_CALL_CALLOC : plain,
                                          .size = size,
                                          .alignment = alignment,
                                          .flags = flags,
@@ -59,7 +62,8 @@ HV_EXPORT void *mallocx(size_t size, int flags) {
 }
 
 HV_EXPORT void *rallocx(void *block, size_t size, int flags) {
-    return hv_serve(&(struct hv_request){.call = HV_CALL_REALLOC,
+    return hv_serve(&(struct hv_request){.allocator = &hv_first,
+                                         .call = HV_CALL_REALLOC,
                                          .size = size,
                                          .alignment = alignment_in(flags),
                                          .old = block,
@@ -74,7 +78,8 @@ HV_EXPORT size_t xallocx(void *block, size_t size, size_t extra, int flags) {
         return hv_arena_size(block);
     }
     const int saved_errno = errno;
-    (void)hv_serve(&(struct hv_request){.call = HV_CALL_REALLOC,
+    (void)hv_serve(&(struct hv_request){.allocator = &hv_first,
+                                        .call = HV_CALL_REALLOC,
                                         .size = size,
                                         .old = block,
                                         .extra = extra,
@@ -82,21 +87,21 @@ HV_EXPORT size_t xallocx(void *block, size_t size, size_t extra, int flags) {
                                         .forward = forward_xallocx,
                                         .origin = HV_CALLER()});
     errno = saved_errno;
-    return hv_usable_size(block);
+    return hv_usable_size(&hv_first, block);
 }
 
 HV_EXPORT void dallocx(void *block, int flags) {
-    if (!hv_next.dallocx) {
-        hv_free(block);
-    } else if (hv_common_retire(block, false) || hv_retire(block)) {
-        hv_next.dallocx(block, flags);
+    if (!hv_first.dallocx) {
+        hv_free(&hv_first, block);
+    } else if (hv_common_retire(&hv_first, block, false) || hv_retire(&hv_first, block)) {
+        hv_first.dallocx(block, flags);
     }
 }
 
 HV_EXPORT void sdallocx(void *block, size_t size, int flags) {
-    if (!hv_next.sdallocx) {
-        hv_free(block);
-    } else if (hv_common_retire(block, false) || hv_retire(block)) {
-        hv_next.sdallocx(block, size, flags);
+    if (!hv_first.sdallocx) {
+        hv_free(&hv_first, block);
+    } else if (hv_common_retire(&hv_first, block, false) || hv_retire(&hv_first, block)) {
+        hv_first.sdallocx(block, size, flags);
     }
 }

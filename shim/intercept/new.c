@@ -4,6 +4,7 @@
  * A program may replace some forms with its own, and expects the runtime's other forms to lead to
  * them. Then the shim steps aside, and counts only the malloc calls underneath. */
 #include "control/attached.h"
+#include "core/next.h"
 #include "intercept/new_forms.h"
 #include "intercept/serve.h"
 #include "intercept/start.h"
@@ -95,6 +96,7 @@ static void *allocate(size_t size, size_t alignment, bool throws, struct hv_orig
         return retry_or_throw(request);
     }
     const struct hv_request request = {
+        .allocator = &hv_next.heap,
         .call = HV_CALL_NEW,
         .size = size,
         .alignment = alignment,
@@ -109,14 +111,15 @@ static void *allocate(size_t size, size_t alignment, bool throws, struct hv_orig
 }
 
 /* NOLINTBEGIN(bugprone-macro-parentheses) */
-#define DEFINE_NEW(name, parameters, arguments, alignment, throws)                     \
-    HV_EXPORT void *name parameters {                                                  \
-        hv_ensure_started();                                                           \
-        if (HV_UNLIKELY(hv_new_yield_to.name)) {                                       \
-            return hv_new_yield_to.name arguments;                                     \
-        }                                                                              \
-        void *block = (alignment) || resumed ? NULL : hv_common_allocate(size, false); \
-        return block ? block : allocate(size, alignment, throws, HV_CALLER());         \
+#define DEFINE_NEW(name, parameters, arguments, alignment, throws)                          \
+    HV_EXPORT void *name parameters {                                                       \
+        hv_ensure_started();                                                                \
+        if (HV_UNLIKELY(hv_new_yield_to.name)) {                                            \
+            return hv_new_yield_to.name arguments;                                          \
+        }                                                                                   \
+        void *block =                                                                       \
+            (alignment) || resumed ? NULL : hv_common_allocate(&hv_next.heap, size, false); \
+        return block ? block : allocate(size, alignment, throws, HV_CALLER());              \
     }
 
 #define DEFINE_DELETE(name, parameters, arguments) \
@@ -124,7 +127,7 @@ static void *allocate(size_t size, size_t alignment, bool throws, struct hv_orig
         if (HV_UNLIKELY(hv_new_yield_to.name)) {   \
             hv_new_yield_to.name arguments;        \
         } else {                                   \
-            hv_free(block);                        \
+            hv_free(&hv_next.heap, block);         \
         }                                          \
     }
 /* NOLINTEND(bugprone-macro-parentheses) */

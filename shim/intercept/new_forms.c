@@ -10,7 +10,7 @@ struct hv_new_forms hv_new_yield_to;
 static const char *const form_names[] = {NEW_FORMS(NAME) DELETE_FORMS(NAME)};
 
 static bool from_allocator(const void *function) {
-    return hv_same_object((uintptr_t)function, (uintptr_t)hv_next.malloc);
+    return hv_same_object((uintptr_t)function, (uintptr_t)hv_next.heap.malloc);
 }
 
 static bool program_replaces_a_form(void) {

@@ -28,7 +28,7 @@ void *hv_serve(const struct hv_request *request) {
     }
     if (HV_UNLIKELY(hv_self.mode == HV_MODE_LOADING || !hv_can_start()) && !request->old) {
         void *block = hv_arena_allocate(request->size, request->alignment);
-        if (block || (hv_self.mode == HV_MODE_LOADING && !hv_next.malloc)) {
+        if (block || (hv_self.mode == HV_MODE_LOADING && !request->allocator->malloc)) {
             return block;
         }
     }
@@ -44,24 +44,25 @@ void *hv_serve(const struct hv_request *request) {
     return block;
 }
 
-bool hv_retire(void *block) {
+bool hv_retire(const struct hv_allocator *allocator, void *block) {
     if (!block || hv_in_arena(block)) {
         return false;
     }
     const int saved_errno = errno;
     if (hv_enter()) {
-        hv_full_path_release(block);
+        hv_full_path_release(allocator, block);
         hv_leave();
     }
     errno = saved_errno;
-    return hv_next.free != NULL;
+    return allocator->free != NULL;
 }
 
-void hv_free_otherwise(void *block) {
-    if ((!hv_next.is_glibc && hv_common_retire(block, false)) || hv_retire(block)) {
+void hv_free_otherwise(const struct hv_allocator *allocator, void *block) {
+    if ((!allocator->is_glibc && hv_common_retire(allocator, block, false)) ||
+        hv_retire(allocator, block)) {
         const enum hv_mode mode = hv_self.mode;
         hv_self.mode = HV_MODE_INSIDE;
-        hv_next.free(block);
+        allocator->free(block);
         hv_self.mode = mode;
     }
 }

@@ -15,17 +15,17 @@
 void *hv_serve(const struct hv_request *request);
 
 /* The full path for a free. Returns whether the caller should now hand the block back. */
-bool hv_retire(void *block);
+bool hv_retire(const struct hv_allocator *allocator, void *block);
 
 /* free(), for every case but a small block of glibc's. */
-void hv_free_otherwise(void *block);
+void hv_free_otherwise(const struct hv_allocator *allocator, void *block);
 
-HV_INLINE void hv_free(void *block) {
-    if (HV_LIKELY(block) && HV_LIKELY(hv_next.is_glibc) &&
-        HV_LIKELY(hv_common_retire(block, true))) {
-        hv_next.free(block);
+HV_INLINE void hv_free(const struct hv_allocator *allocator, void *block) {
+    if (HV_LIKELY(block) && HV_LIKELY(allocator->is_glibc) &&
+        HV_LIKELY(hv_common_retire(allocator, block, true))) {
+        allocator->free(block);
     } else if (block) {
-        hv_free_otherwise(block);
+        hv_free_otherwise(allocator, block);
     }
 }
 

@@ -131,7 +131,7 @@ static void at_exit(void *unused) {
     (void)unused;
     hv_own_fork_sample();
     struct hv_task_state state;
-    if (hv_block->probes.tidy_exit && !hv_next.sanitizer_owns &&
+    if (hv_block->probes.tidy_exit && !hv_next.heap.sanitizer_owns &&
         hv_procfs_state(getpid(), &state) && state.threads == 1) {
         call_if_present("_ZN9__gnu_cxx9__freeresEv");
         call_if_present("__libc_freeres");
