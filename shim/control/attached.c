@@ -15,9 +15,8 @@ void hv_complain(const char *message) {
 }
 
 void hv_note(enum hv_note note) {
-    const uint32_t bit = 1U << note;
     /* With no tool to write a report, stderr is the only place to say it. */
-    if (!(atomic_fetch_or(&hv_block->notes, bit) & bit) && !hv_block->run.owner.pid) {
+    if (hv_control_note(hv_block, note) && !hv_block->run.owner.pid) {
         hv_complain(hv_note_text(note));
     }
 }

@@ -4,6 +4,7 @@
  * Writers hold `lock`, except for a process writing to its own record. Readers take no lock: an
  * entry is filled in before the count that covers it is raised. The program under test can scribble
  * on any of this, so a reader checks every count, index, enum and string against its bounds.
+ * That goes for the shim too, and no pointer is ever read from here.
  *
  * Times are hv_now() values, and sizes are bytes. The file is sparse: only what is used costs
  * memory. */
@@ -15,7 +16,7 @@
 #include "platform/life.h"
 
 enum {
-    HV_LAYOUT = 1, /* raise with any change to the layout */
+    HV_LAYOUT = 2, /* raise with any change to the layout */
     HV_STACK_MAX = 32,
     HV_NAME_MAX = 1024,
     HV_BUILD_ID_MAX = 32,
@@ -67,18 +68,15 @@ struct hv_probes {
 
 /* Processes */
 
-/* One thread's share of its process's heap. process/account.c explains the protocol. */
-struct hv_lane {
+/* One thread's share of its process's heap: a copy, for the tool, of what process/account.c counts.
+ */
+struct hv_counter {
     alignas(HV_CACHE_LINE) _Atomic int64_t net; /* bytes allocated less bytes freed; may be < 0 */
-    _Atomic int64_t high;    /* the highest `net` not yet reflected in the process's peak */
-    _Atomic int64_t ceiling; /* how far `net` may rise without the lock, or HV_REVOKED */
-    int64_t floor;           /* how far it may fall before the spare room is handed back */
-    pid_t thread;
+    _Atomic int64_t high;     /* the highest `net` not yet reflected in the process's peak */
+    _Atomic bool high_counts; /* false once `high` has been handed in, until it can rise again */
 };
 
-#define HV_REVOKED INT64_MIN
-
-_Static_assert(sizeof(struct hv_lane) == HV_CACHE_LINE, "threads never write to a shared line");
+_Static_assert(sizeof(struct hv_counter) == HV_CACHE_LINE, "threads never write to a shared line");
 
 /* A point on the timeline. When the points run out, neighbours are merged. */
 struct hv_point {
@@ -97,12 +95,15 @@ enum hv_note {
     HV_NOTE_PRESSURE_BELOW_HEAP,
     HV_NOTE_NO_IDLE_CHILD,
     HV_NOTE_PROFILE_INCOMPLETE,
+    HV_NOTE_UNWINDER_LOST,
+    HV_NOTE_COW_UNMEASURED,
+    HV_NOTE_BLOCK_DAMAGED,
     HV_NOTE_COUNT,
 };
 
 /* One program image: exec starts a new record under the same pid. When records run out, those of
  * ended processes are used again, except the one with the highest peak. Read figures through
- * hv_process_usage(). */
+ * hv_process_usage(). The process itself works from its own copy: see process/record.h. */
 struct hv_process {
     _Atomic uint32_t serial; /* unique in the run; 0 while the record is being filled in */
     struct hv_life life;     /* holds the pid */
@@ -111,15 +112,15 @@ struct hv_process {
     char executable[HV_NAME_MAX];
     _Atomic uint64_t generation; /* the last that `levels` reflects */
     struct hv_levels levels;
-    _Atomic int64_t base; /* heap that belongs to no lane */
+    _Atomic int64_t base; /* heap that belongs to no counter */
     _Atomic uint64_t peak;
     _Atomic uint64_t fault_count;
     _Atomic uint32_t releases;      /* times it has set fork=run for itself */
     _Atomic uint64_t profile_epoch; /* raised at each new peak; see struct hv_holding */
     _Atomic uint32_t point_count;
-    _Atomic uint32_t lane_count;
+    _Atomic uint32_t counter_count;
     struct hv_point points[HV_POINTS_MAX];
-    struct hv_lane lanes[HV_LANES_MAX];
+    struct hv_counter counters[HV_LANES_MAX];
 };
 
 /* Stacks */
@@ -232,8 +233,9 @@ struct hv_fork {
     bool was_held;
     uint32_t releases; /* hv_releases() when it was held */
     _Atomic bool samples_itself;
-    _Atomic bool dismissed; /* asks an idle child to end */
-    uint64_t heap;          /* the parent's, at the fork */
+    _Atomic bool unmeasured; /* its copy-on-write could not be read, and has not been since */
+    _Atomic bool dismissed;  /* asks an idle child to end */
+    uint64_t heap;           /* the parent's, at the fork */
     struct hv_cow_mode mode;
     _Atomic uint32_t readings; /* begun so far */
     _Atomic uint64_t measured; /* the latest reading's number, above its 32-bit count of 4 KiB */
@@ -289,7 +291,7 @@ struct hv_block {
     struct hv_signature signature;
     /* Raised by every change of settings or copy-on-write. Each allocator call compares it. */
     alignas(HV_CACHE_LINE) _Atomic uint64_t generation;
-    alignas(HV_CACHE_LINE) pthread_mutex_t lock;
+    alignas(HV_CACHE_LINE) _Atomic uint32_t lock;
     _Atomic uint32_t notes;    /* a bit for each enum hv_note */
     _Atomic uint32_t releases; /* times the run was set to fork=run */
     struct hv_totals totals;

@@ -1,7 +1,7 @@
 /* Making, opening and changing a control block.
  *
  * To run a program under the shim, a tool:
- *  1. calls hv_control_create(), hv_control_set_command() and hv_life_begin(&block->run.owner),
+ *  1. calls hv_control_create(), hv_control_set_command() and hv_life_hold(&block->run.owner),
  *     and fills in block->probes if it wants any;
  *  2. starts the program with the shim in LD_PRELOAD, the file's absolute path in
  *     HV_ATTACH_VARIABLE, and HV_SETTINGS_VARIABLE unset (a process that does find settings there
@@ -21,7 +21,8 @@
 /* Makes a block that holds `settings`, with a random seed if they name none. `path` is a file to
  * create with mode 0600, or NULL for memory that only forked children share. A control file whose
  * run has ended is replaced; one in use, one of another release, and anything else at that path but
- * an empty file are left alone. Returns NULL on failure. */
+ * an empty file are left alone. Room for the whole file is
+ * reserved, or at least checked for. Returns NULL on failure. */
 struct hv_block *hv_control_create(const char *path, struct hv_change *settings,
                                    struct hv_error *error);
 
@@ -29,6 +30,10 @@ struct hv_block *hv_control_create(const char *path, struct hv_change *settings,
 struct hv_block *hv_control_open(const char *path, struct hv_error *error);
 
 void hv_control_close(struct hv_block *block);
+
+/* For the tool. Touching a page raises SIGBUS if the file has been cut short, or its disk is full.
+ * After this call such a page reads as zeros, and the block counts as damaged. */
+void hv_control_survive_lost_pages(void);
 
 /* Whether the file starts like a control block of any release. */
 bool hv_control_recognise(const char *path);
@@ -51,12 +56,20 @@ const struct hv_store *hv_control_store(const struct hv_block *block);
 /* The settings that were set after `generation`, as bits for hv_given(). */
 uint32_t hv_store_changes_since(const struct hv_store *store, uint64_t generation);
 
+/* Takes the lock away from a holder that keeps it for 5 seconds, and notes that. */
 void hv_control_lock(struct hv_block *block);
 void hv_control_unlock(struct hv_block *block);
 
 /* Starts the rule's clock and gives it a line in the rule log. Hold the lock. */
 void hv_control_arm(struct hv_block *block, const struct hv_rule *rule,
                     struct hv_armed_rule *armed);
+
+/* Has the report give a warning. Returns whether it is the first of its kind. */
+bool hv_control_note(struct hv_block *block, enum hv_note note);
+
+/* Before a report: adds the notes that the block itself shows a need for, such as that it has been
+ * overwritten. */
+void hv_control_check(struct hv_block *block);
 
 /* A sentence for the report's warnings. */
 const char *hv_note_text(enum hv_note note);

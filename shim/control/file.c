@@ -1,15 +1,20 @@
 /* The control file: creating it, recognising it and mapping it. */
 #include "control/control.h"
-
+#include "control/forks.h"
 #include "control/units.h"
+#include "platform/memory.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/magic.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/random.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
 static const struct hv_signature this_release = {"heapvise control", HEAPVISE_VERSION, HV_LAYOUT,
@@ -21,6 +26,62 @@ static bool fail_errno(struct hv_error *error, const char *action, const char *p
                    strerrordesc_np(errno));
 }
 
+/* The blocks that this process has mapped, and whether each has lost a page. */
+static struct mapping {
+    struct hv_block *_Atomic block;
+    _Atomic bool lost_a_page;
+} mappings[64];
+
+static struct mapping *mapping_of(const struct hv_block *block) {
+    for (size_t i = 0; i < HV_COUNT(mappings); i++) {
+        if (mappings[i].block == block) {
+            return &mappings[i];
+        }
+    }
+    return NULL;
+}
+
+static void replace_lost_page(int signal, siginfo_t *info, void *context) {
+    (void)context;
+    const uintptr_t page = (uintptr_t)info->si_addr / HV_PAGE * HV_PAGE;
+    for (size_t i = 0; i < HV_COUNT(mappings) && info->si_code == BUS_ADRERR; i++) {
+        const struct hv_block *block = mappings[i].block;
+        if (block && page - (uintptr_t)block < sizeof *block &&
+            mmap((void *)page, HV_PAGE, PROT_READ | PROT_WRITE,
+                 MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED) {
+            mappings[i].lost_a_page = true;
+            return;
+        }
+    }
+    (void)raise(signal); /* delivered on return, and then with the default action */
+    (void)sigaction(signal, &(struct sigaction){.sa_handler = SIG_DFL}, NULL);
+}
+
+void hv_control_survive_lost_pages(void) {
+    (void)sigaction(SIGBUS,
+                    &(struct sigaction){.sa_sigaction = replace_lost_page, .sa_flags = SA_SIGINFO},
+                    NULL);
+}
+
+void hv_control_check(struct hv_block *block) {
+    const struct mapping *mapping = mapping_of(block);
+    const bool sound =
+        memcmp(&block->signature, &this_release, sizeof this_release) == 0 &&
+        block->notes >> HV_NOTE_COUNT == 0 && block->rule_log_count <= HV_RULE_LOG_MAX &&
+        block->fault_count <= HV_FAULTS_MAX && block->resize_count <= HV_RESIZES_MAX &&
+        block->fork_count <= HV_FORKS_MAX && block->module_count <= HV_MODULES_MAX &&
+        block->site_count <= HV_SITES_MAX && block->holding_count <= HV_HOLDINGS_MAX &&
+        block->process_count <= HV_PROCESSES_MAX;
+    if (!sound || (mapping && mapping->lost_a_page)) {
+        (void)hv_control_note(block, HV_NOTE_BLOCK_DAMAGED);
+    }
+    for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
+        if (hv_fork_unmeasured(&block->forks[i])) {
+            (void)hv_control_note(block, HV_NOTE_COW_UNMEASURED);
+        }
+    }
+}
+
 static struct hv_block *map_block(int descriptor) {
     const int flags = MAP_SHARED | MAP_NORESERVE | (descriptor < 0 ? MAP_ANONYMOUS : 0);
     struct hv_block *block =
@@ -30,10 +91,18 @@ static struct hv_block *map_block(int descriptor) {
     }
     (void)madvise(block, sizeof *block, MADV_DONTDUMP);
     (void)madvise(block, sizeof *block, MADV_RANDOM); /* read-ahead would fill in the holes */
+    struct mapping *vacant = mapping_of(NULL);
+    if (vacant) {
+        *vacant = (struct mapping){block, false};
+    }
     return block;
 }
 
 void hv_control_close(struct hv_block *block) {
+    struct mapping *mapping = mapping_of(block);
+    if (mapping) {
+        mapping->block = NULL;
+    }
     if (block) {
         (void)munmap(block, sizeof *block);
     }
@@ -88,10 +157,23 @@ struct hv_block *hv_control_open(const char *path, struct hv_error *error) {
     return block;
 }
 
+/* A life that the kernel could not mark, as after a power cut, must not keep a file in use. */
+static bool is_really_alive(struct hv_life *life) {
+    if (!hv_life_alive(life)) {
+        return false;
+    }
+    struct hv_proc proc;
+    const enum hv_presence presence = hv_identity_open(hv_life_identity(life), &proc);
+    if (presence == HV_PRESENT) {
+        hv_proc_close(proc);
+    }
+    return presence != HV_GONE;
+}
+
 bool hv_control_in_use(struct hv_block *block) {
-    bool in_use = hv_life_alive(&block->run.owner);
+    bool in_use = is_really_alive(&block->run.owner);
     for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX) && !in_use; i++) {
-        in_use = hv_life_alive(&block->processes[i].life);
+        in_use = is_really_alive(&block->processes[i].life);
     }
     return in_use;
 }
@@ -140,8 +222,6 @@ static uint32_t random_number(void) {
 }
 
 static bool fill_in(struct hv_block *block, struct hv_change *settings, struct hv_error *error) {
-    hv_shared_mutex_init(&block->lock);
-    hv_life_init(&block->run.owner);
     block->run.started_at = hv_now();
     block->signature = this_release;
     const uint32_t given = settings->given;
@@ -152,6 +232,33 @@ static bool fill_in(struct hv_block *block, struct hv_change *settings, struct h
     const bool applied = hv_control_set(block, settings, error);
     settings->given = given;
     return applied;
+}
+
+/* A process that touches a page with no room behind it gets SIGBUS, so the room is reserved. On a
+ * disk that costs nothing. In memory it would mean really taking 24 MiB for every run, which is
+ * slow, so it is done only when little more than that is free. */
+static bool size_file(int descriptor) {
+    enum {
+        AMPLE = 16 /* times the block's size */
+    };
+    const size_t size = sizeof(struct hv_block);
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < size) {
+        errno = EFBIG; /* trying would raise SIGXFSZ */
+        return false;
+    }
+    struct statfs space;
+    if (fstatfs(descriptor, &space) != 0) {
+        return false;
+    }
+    const uint64_t room = space.f_blocks ? space.f_bavail * (uint64_t)space.f_bsize : UINT64_MAX;
+    if (room < size) {
+        errno = ENOSPC;
+        return false;
+    }
+    const bool reserve = space.f_type != TMPFS_MAGIC || room < AMPLE * size;
+    return (!reserve || fallocate(descriptor, 0, 0, (off_t)size) == 0 || errno == EOPNOTSUPP) &&
+           ftruncate(descriptor, (off_t)size) == 0;
 }
 
 /* The block is built under another name, so that whoever finds the file finds it complete. */
@@ -165,7 +272,7 @@ static struct hv_block *create_file(const char *path, struct hv_change *settings
         return NULL;
     }
     struct hv_block *block = NULL;
-    if (fchmod(descriptor, 0600) != 0 || ftruncate(descriptor, sizeof *block) != 0 ||
+    if (fchmod(descriptor, 0600) != 0 || !size_file(descriptor) ||
         !(block = map_block(descriptor))) {
         (void)fail_errno(error, "create", path);
     } else if (!fill_in(block, settings, error) ||
@@ -205,23 +312,4 @@ void hv_control_set_command(struct hv_block *block, const char *const *arguments
         used += length + 1;
     }
     run->command_size = (uint32_t)used;
-}
-
-const char *hv_note_text(enum hv_note note) {
-    static const char *const texts[HV_NOTE_COUNT] = {
-        [HV_NOTE_NO_UNWINDER] = "libunwind could not be loaded, so stacks have one frame and "
-                                "in:, not-in: and lib: see only that; install libunwind8",
-        [HV_NOTE_OWN_MALLOC] =
-            "a program has its allocator linked in, so its allocations bypass the shim; rebuild "
-            "it to use a shared allocator (Redis and Valkey: make MALLOC=libc; clang's "
-            "AddressSanitizer: -shared-libasan)",
-        [HV_NOTE_NO_SYMBOLS] = "a program or library could not be read from its file, so in: and "
-                               "not-in: don't know its functions",
-        [HV_NOTE_PRESSURE_BELOW_HEAP] =
-            "pressure=N% named a level below what a process already held, so it added nothing",
-        [HV_NOTE_NO_IDLE_CHILD] = "child=on could not fork its child",
-        [HV_NOTE_PROFILE_INCOMPLETE] =
-            "the profile ran out of room, so some blocks are missing from the call sites",
-    };
-    return (unsigned)note < HV_NOTE_COUNT ? texts[note] : NULL;
 }

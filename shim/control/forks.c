@@ -1,10 +1,8 @@
 #include "control/forks.h"
 
 #include "control/units.h"
-#include "platform/procfs.h"
 
 #include <signal.h>
-#include <time.h>
 
 #define LEAST_REST (10 * HV_MILLISECOND)
 enum {
@@ -71,21 +69,36 @@ static void publish(struct hv_block *block, struct hv_fork *fork, uint32_t numbe
     }
 }
 
-bool hv_fork_sample(struct hv_block *block, struct hv_fork *fork) {
+enum hv_reading hv_fork_sample(struct hv_block *block, struct hv_fork *fork) {
     const uint32_t serial = fork->serial;
     if (fork->mode.fixed || !hv_fork_alive(fork) || !parent_alive(block, fork)) {
-        return false;
+        return HV_READING_NEEDLESS;
     }
     const uint32_t number = ++fork->readings;
     uint64_t bytes = 0;
+    struct hv_proc proc;
+    bool read = hv_life_open(&fork->life, &proc);
+    bool exiting = false;
+    if (read) {
+        read = hv_procfs_memory(proc, "Private_Dirty", &bytes);
+        exiting = !read && hv_procfs_exiting(proc) && !hv_procfs_outlives_first_thread(proc);
+        hv_proc_close(proc);
+    }
     /* Once the parent has gone, every page is the child's own, though none was copied. After an
      * exec the figure is another program's. So both are checked once the reading is in hand. */
-    if (!hv_procfs_private_dirty(fork->life.pid, &bytes) || !hv_fork_alive(fork) ||
-        !parent_alive(block, fork) || fork->serial != serial) {
-        return false;
+    if (exiting || !hv_fork_alive(fork) || !parent_alive(block, fork) || fork->serial != serial) {
+        return HV_READING_NEEDLESS;
     }
+    if (!read) {
+        return HV_READING_FAILED;
+    }
+    fork->unmeasured = false;
     publish(block, fork, number, bytes);
-    return true;
+    return HV_READING_TAKEN;
+}
+
+uint32_t hv_fork_last_reading(const struct hv_fork *fork) {
+    return (uint32_t)(fork->measured >> READING_NUMBER_SHIFT);
 }
 
 uint64_t hv_sampling_rest(uint64_t began) {
@@ -97,8 +110,9 @@ uint64_t hv_children_sample(struct hv_block *block) {
     const uint64_t began = hv_now();
     for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
         struct hv_fork *fork = &block->forks[i];
-        if (fork->serial && hv_fork_alive(fork) && !fork->samples_itself) {
-            (void)hv_fork_sample(block, fork);
+        if (fork->serial && hv_fork_alive(fork) && !fork->samples_itself &&
+            hv_fork_sample(block, fork) == HV_READING_FAILED && !fork->samples_itself) {
+            fork->unmeasured = true;
         }
     }
     return hv_sampling_rest(began);
@@ -111,36 +125,60 @@ static bool is_stranded(struct hv_block *block, const struct hv_fork *fork) {
                       : fork->held && (!parent || hv_releases(block, parent) == fork->releases);
 }
 
+/* Whether it has ended, or begun to, and may yet have the program's ports open. */
+static bool is_leaving(struct hv_fork *fork, bool killed) {
+    struct hv_proc proc;
+    if (hv_identity_open(hv_life_identity(&fork->life), &proc) != HV_PRESENT) {
+        return false;
+    }
+    struct hv_task_state state;
+    const bool leaving = hv_procfs_state(proc, &state) && !state.zombie &&
+                         (killed || (!hv_fork_alive(fork) && hv_procfs_exiting(proc)));
+    hv_proc_close(proc);
+    return leaving;
+}
+
+/* A child that can't be proved to be the run's is not signalled. It ends by itself, as soon as it
+ * sees that its parent or the run's owner has gone. */
 void hv_children_stop(struct hv_block *block) {
     const uint64_t deadline = hv_now() + 5 * HV_SECOND;
     for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
         struct hv_fork *fork = &block->forks[i];
-        const pid_t pid = fork->life.pid;
-        if (pid <= 1 || !(fork->was_held || fork->idle)) {
+        if (!fork->was_held && !fork->idle) {
             continue;
         }
-        /* One that has begun to end by itself may still have the program's ports open. */
-        if (is_stranded(block, fork) && hv_fork_alive(fork)) {
-            (void)kill(pid, SIGKILL);
-        } else if (hv_fork_alive(fork) || !hv_procfs_exiting(pid)) {
-            continue;
+        const bool killed = is_stranded(block, fork) && hv_fork_alive(fork) &&
+                            hv_identity_signal(hv_life_identity(&fork->life), SIGKILL);
+        while (is_leaving(fork, killed) && hv_now() < deadline) {
+            hv_sleep(HV_MILLISECOND);
         }
-        struct hv_task_state state;
-        while (hv_procfs_state(pid, &state) && !state.zombie && hv_now() < deadline) {
-            (void)nanosleep(&(struct timespec){.tv_nsec = HV_MILLISECOND}, NULL);
+        if (!hv_fork_alive(fork)) {
+            hv_control_announce(block);
         }
-        (void)hv_fork_alive(fork);
-        hv_control_announce(block);
     }
 }
 
-uint64_t hv_children_cow(struct hv_block *block, const struct hv_process *parent) {
+static bool is_live_child(struct hv_fork *fork, uint32_t parent) {
+    return fork->serial && fork->parent_serial == parent && hv_fork_alive(fork);
+}
+
+uint64_t hv_children_cow(struct hv_block *block, uint32_t parent) {
     uint64_t cow = 0;
     for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
-        struct hv_fork *fork = &block->forks[i];
-        if (fork->serial && fork->parent_serial == parent->serial && hv_fork_alive(fork)) {
-            cow += hv_fork_cow(fork);
+        cow += is_live_child(&block->forks[i], parent) ? hv_fork_cow(&block->forks[i]) : 0;
+    }
+    return cow < HV_SIZE_MAX ? cow : HV_SIZE_MAX;
+}
+
+bool hv_fork_unmeasured(const struct hv_fork *fork) {
+    return fork->serial && fork->unmeasured && !fork->mode.fixed;
+}
+
+bool hv_children_unmeasured(struct hv_block *block, uint32_t parent) {
+    for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
+        if (hv_fork_unmeasured(&block->forks[i]) && is_live_child(&block->forks[i], parent)) {
+            return true;
         }
     }
-    return cow;
+    return false;
 }

@@ -231,3 +231,14 @@ bool hv_rule_parse_selectors(const char *text, struct hv_rule *rule, struct hv_e
     }
     return true;
 }
+
+bool hv_rule_copy(struct hv_rule *copy, const struct hv_rule *rule) {
+    char text[HV_RULE_TEXT_MAX + 1] = "";
+    memcpy(text, rule->text, HV_RULE_TEXT_MAX);
+    struct hv_error ignored;
+    if (rule->terms && hv_rule_parse(text, copy, &ignored)) {
+        return true;
+    }
+    *copy = (struct hv_rule){0};
+    return !rule->terms;
+}

@@ -95,6 +95,10 @@ const struct hv_term_info *hv_term_table(void);
 
 bool hv_rule_parse(const char *text, struct hv_rule *rule, struct hv_error *error);
 
+/* Copies a rule out of memory that can't be trusted, by parsing its text again. If that fails,
+ * returns false and leaves no rule. */
+bool hv_rule_copy(struct hv_rule *copy, const struct hv_rule *rule);
+
 /* As hv_rule_parse(), but refuses schedules and actions. */
 bool hv_rule_parse_selectors(const char *text, struct hv_rule *rule, struct hv_error *error);
 

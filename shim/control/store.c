@@ -3,28 +3,22 @@
 
 #include "control/units.h"
 
-#include <errno.h>
 #include <string.h>
-#include <time.h>
 
 enum {
-    SET_PATIENCE_SECONDS = 5
+    PATIENCE_SECONDS = 5
 };
 
 /* Every write under the lock leaves the block valid at each step, so a dead holder is no harm. */
-static bool took_lock(struct hv_block *block, int result) {
-    if (result == EOWNERDEAD) {
-        result = pthread_mutex_consistent(&block->lock);
-    }
-    return result == 0;
-}
-
 void hv_control_lock(struct hv_block *block) {
-    (void)took_lock(block, pthread_mutex_lock(&block->lock));
+    if (!hv_shared_lock(&block->lock, PATIENCE_SECONDS * HV_SECOND)) {
+        hv_shared_seize(&block->lock);
+        (void)hv_control_note(block, HV_NOTE_BLOCK_DAMAGED);
+    }
 }
 
 void hv_control_unlock(struct hv_block *block) {
-    (void)pthread_mutex_unlock(&block->lock);
+    hv_shared_unlock(&block->lock);
 }
 
 const struct hv_store *hv_control_store(const struct hv_block *block) {
@@ -83,21 +77,19 @@ bool hv_control_set(struct hv_block *block, struct hv_change *change, struct hv_
     if (!hv_change_check_live(change, error)) {
         return false;
     }
-    struct timespec deadline = {0};
-    (void)clock_gettime(CLOCK_MONOTONIC, &deadline);
-    deadline.tv_sec += SET_PATIENCE_SECONDS;
-    if (!took_lock(block, pthread_mutex_clocklock(&block->lock, CLOCK_MONOTONIC, &deadline))) {
+    if (!hv_shared_lock(&block->lock, PATIENCE_SECONDS * HV_SECOND)) {
         return hv_fail(error, "the control block stayed locked for %d s; is the program stopped?",
-                       SET_PATIENCE_SECONDS);
+                       PATIENCE_SECONDS);
     }
     const uint32_t spare = (block->current_store + 1) % 2;
-    struct hv_store *store = &block->stores[spare];
-    *store = *hv_control_store(block);
-    store->rule_count = hv_bounded(store->rule_count, HV_RULES_MAX);
-    const bool valid = hv_change_resolve(change, store->levels.maxmemory, store->rule_count, error);
+    /* Worked on in private memory, where its count of rules can't change under us. */
+    struct hv_store store = *hv_control_store(block);
+    store.rule_count = hv_bounded(store.rule_count, HV_RULES_MAX);
+    const bool valid = hv_change_resolve(change, store.levels.maxmemory, store.rule_count, error);
     if (valid) {
         /* Raised first: a process that sees it waits for the lock, and then finds the change. */
-        apply(block, store, change, hv_control_announce(block));
+        apply(block, &store, change, hv_control_announce(block));
+        block->stores[spare] = store;
         block->current_store = spare;
         if (hv_given(change->given, HV_SETTING_FORK) && change->levels.fork == HV_FORK_RUN) {
             block->releases++;

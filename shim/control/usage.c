@@ -5,8 +5,8 @@
 
 uint64_t hv_process_heap(const struct hv_process *process) {
     uint64_t heap = (uint64_t)process->base;
-    for (uint32_t i = 0; i < hv_bounded(process->lane_count, HV_LANES_MAX); i++) {
-        heap += (uint64_t)atomic_load_explicit(&process->lanes[i].net, memory_order_relaxed);
+    for (uint32_t i = 0; i < hv_bounded(process->counter_count, HV_LANES_MAX); i++) {
+        heap += (uint64_t)atomic_load_explicit(&process->counters[i].net, memory_order_relaxed);
     }
     /* Below zero only if the program frees blocks that it got behind the shim's back. */
     return (int64_t)heap < 0 ? 0 : heap;
@@ -14,10 +14,10 @@ uint64_t hv_process_heap(const struct hv_process *process) {
 
 uint64_t hv_process_recent_high(const struct hv_process *process) {
     int64_t excursion = 0;
-    for (uint32_t i = 0; i < hv_bounded(process->lane_count, HV_LANES_MAX); i++) {
-        const struct hv_lane *lane = &process->lanes[i];
-        const int64_t above = (int64_t)((uint64_t)lane->high - (uint64_t)lane->net);
-        if (lane->ceiling != HV_REVOKED && above > excursion) {
+    for (uint32_t i = 0; i < hv_bounded(process->counter_count, HV_LANES_MAX); i++) {
+        const struct hv_counter *counter = &process->counters[i];
+        const int64_t above = (int64_t)((uint64_t)counter->high - (uint64_t)counter->net);
+        if (counter->high_counts && above > excursion) {
             excursion = above;
         }
     }
@@ -37,7 +37,8 @@ struct hv_usage hv_process_usage(struct hv_block *block, struct hv_process *proc
         hv_levels_merge(&usage.levels, &store->levels,
                         hv_store_changes_since(store, process->generation));
         (void)hv_pressure_settle(&usage.levels.pressure, usage.heap);
-        usage.cow = hv_children_cow(block, process);
+        usage.cow = hv_children_cow(block, process->serial);
+        usage.cow_unknown = hv_children_unmeasured(block, process->serial);
     }
     usage.pressure = usage.levels.pressure.amount;
     usage.used = usage.heap + usage.pressure;

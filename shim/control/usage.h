@@ -7,9 +7,10 @@
 struct hv_usage {
     uint64_t heap; /* the usable sizes of its live blocks */
     uint64_t pressure;
-    uint64_t used; /* heap + pressure */
-    uint64_t peak; /* of used */
-    uint64_t cow;  /* charged now, for its live children */
+    uint64_t used;    /* heap + pressure */
+    uint64_t peak;    /* of used */
+    uint64_t cow;     /* charged now, for its live children */
+    bool cow_unknown; /* one of them could not be measured */
     struct hv_levels levels;
 };
 

@@ -10,8 +10,8 @@
 
 /* Whether the common path is open to this thread. Ask only once the gate has let a size through. */
 HV_INLINE bool hv_common_path_open(void) {
-    return HV_LIKELY(hv_self.open_generation == HV_LOAD(*hv_gate.generation)) &&
-           HV_LIKELY(hv_self.mode == HV_MODE_HOST);
+    return HV_LIKELY(hv_self.generation == HV_LOAD(*hv_gate.generation)) &&
+           HV_LIKELY(hv_self.lane) && HV_LIKELY(hv_self.mode == HV_MODE_HOST);
 }
 
 /* Whether a new block of this size may take the common path. */

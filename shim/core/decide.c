@@ -108,7 +108,7 @@ __attribute__((noinline)) void hv_record_fault(struct hv_call_facts *call, enum 
                                                uint32_t rule) {
     const struct hv_stack *stack = hv_call_stack(call);
     struct hv_fault fault = {
-        .pid = hv_process->life.pid,
+        .pid = hv_own.pid,
         .call = call->request->call,
         .reason = reason,
         .rule = rule,

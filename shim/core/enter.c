@@ -1,12 +1,10 @@
 #include "core/enter.h"
 
 #include "control/attached.h"
-#include "control/usage.h"
 #include "core/gate.h"
 #include "core/in_force.h"
 #include "core/inherit.h"
 #include "platform/thread.h"
-#include "process/account.h"
 
 bool hv_enter_started(void) {
     if (hv_self.mode != HV_MODE_HOST) {
@@ -15,9 +13,9 @@ bool hv_enter_started(void) {
     hv_self.mode = HV_MODE_INSIDE;
     if (HV_UNLIKELY(!atomic_load_explicit(&hv_gate.live, memory_order_acquire))) {
         /* A child that skipped the fork handlers. */
-        hv_become_child(HV_BIRTH_CLONE, hv_process_heap(hv_process), NULL);
+        hv_become_child(NULL);
     }
-    if (HV_UNLIKELY(hv_viewed_generation != hv_block->generation)) {
+    if (HV_UNLIKELY(hv_self.generation != hv_block->generation)) {
         hv_settings_refresh();
     }
     return true;

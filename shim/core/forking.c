@@ -2,7 +2,6 @@
 
 #include "control/attached.h"
 #include "control/forks.h"
-#include "control/usage.h"
 #include "core/decide.h"
 #include "core/enter.h"
 #include "core/in_force.h"
@@ -10,15 +9,13 @@
 #include "core/next.h"
 #include "platform/lock.h"
 #include "platform/thread.h"
+#include "process/account.h"
 #include "process/children.h"
 #include "process/own_fork.h"
+#include "process/record.h"
+#include "stack/unwinder.h"
 
 #include <errno.h>
-
-/* glibc's lock on its list of streams. */
-void _IO_list_lock(void);
-void _IO_list_unlock(void);
-void _IO_list_resetlock(void);
 
 /* The fork that this thread is making. */
 static __thread struct {
@@ -26,24 +23,22 @@ static __thread struct {
     bool prepared;
     bool held;
     struct hv_hold hold;
-    uint64_t heap;
     struct hv_child child;
 } making;
 
-/* The shim's handlers are registered first, so this runs after all others, and they are free to
- * allocate. glibc then takes its stream list's lock, whose holder may be waiting for a stream,
- * whose holder may be in malloc waiting for the shim's. So that lock is taken first here. */
+/* The shim's handlers are registered first, so this runs after all others, which are free to
+ * allocate. */
 static void prepare(void) {
     const int saved_errno = errno;
     making.prepared = hv_enter_started();
     if (making.prepared) {
-        _IO_list_lock();
         hv_lock();
         making.held = making.wrapped && hv_view.levels.fork == HV_FORK_HOLD;
         making.hold.run_has_owner = making.held && hv_life_alive(&hv_block->run.owner);
-        making.heap = hv_process_heap(hv_process);
         making.hold.parent = hv_ancestor_self();
-        making.child = hv_own_children_add(false, hv_view.levels.cow);
+        making.child = hv_own_children_add(false, hv_view.levels.cow, hv_account_heap());
+        hv_unwinder_before_fork();
+        hv_unlock();
         struct hv_fork *record = making.child.record;
         if (record) {
             record->releases = making.hold.releases;
@@ -67,8 +62,7 @@ static void restore_signals(void) {
 static void in_parent(void) {
     if (making.prepared) {
         const int saved_errno = errno;
-        hv_unlock();
-        _IO_list_unlock();
+        hv_unwinder_after_fork();
         hv_leave();
         restore_signals();
         errno = saved_errno;
@@ -80,15 +74,12 @@ static void in_child(void) {
         return;
     }
     const int saved_errno = errno;
-    struct hv_fork *record = making.child.record;
-    _IO_list_resetlock();
-    if (record) {
-        hv_life_begin(&record->life);
-    }
-    hv_become_child(HV_BIRTH_FORK, making.heap, record);
+    hv_become_child(making.child.record);
     if (making.held) {
         hv_own_fork_wait(&making.hold);
-        hv_process->levels.fork = HV_FORK_RUN;
+        struct hv_levels levels = hv_own.levels;
+        levels.fork = HV_FORK_RUN;
+        hv_process_set_levels(levels, hv_own.generation);
     }
     hv_leave();
     restore_signals();

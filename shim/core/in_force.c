@@ -3,7 +3,6 @@
 #include "control/attached.h"
 #include "control/control.h"
 #include "control/units.h"
-#include "control/usage.h"
 #include "core/gate.h"
 #include "core/holders.h"
 #include "core/next.h"
@@ -20,12 +19,23 @@
 
 #include <string.h>
 
-__thread uint64_t hv_viewed_generation;
 static __thread bool sought_lane;
+
+static uint64_t adopted_cow;
+static struct hv_own before_change;
+
+static void begin_change(void) {
+    before_change = hv_own;
+    hv_rules_begin_change();
+}
+
+static void announce_table_rule(void) {
+    hv_tables_set_ruled(hv_rules.table.armed.rule.terms != 0);
+}
 
 static void set_table_rule(const struct hv_armed_rule *armed) {
     hv_live_rule_init(&hv_rules.table, armed);
-    hv_tables_set_ruled(armed->rule.terms != 0);
+    announce_table_rule();
 }
 
 static void set_levels(const struct hv_levels *levels, uint32_t given) {
@@ -33,13 +43,13 @@ static void set_levels(const struct hv_levels *levels, uint32_t given) {
         return;
     }
     hv_account_revoke();
-    hv_timeline_mark(true);
-    struct hv_levels merged = hv_process->levels;
+    hv_timeline_mark(hv_account_heap(), true);
+    struct hv_levels merged = hv_own.levels;
     hv_levels_merge(&merged, levels, given);
-    if (!hv_pressure_settle(&merged.pressure, hv_process_heap(hv_process))) {
+    if (!hv_pressure_settle(&merged.pressure, hv_account_heap())) {
         hv_note(HV_NOTE_PRESSURE_BELOW_HEAP);
     }
-    hv_process->levels = merged;
+    hv_process_set_levels(merged, hv_own.generation);
     hv_account_revoke();
     if (hv_given(given, HV_SETTING_COW)) {
         hv_own_children_set_cow(merged.cow);
@@ -47,16 +57,16 @@ static void set_levels(const struct hv_levels *levels, uint32_t given) {
     if (hv_given(given, HV_SETTING_CHILD)) {
         hv_idle_claim();
     }
-    hv_timeline_mark(true);
+    hv_timeline_mark(hv_account_heap(), true);
 }
 
 static void adopt_run_settings(void) {
-    const uint64_t adopted = hv_process->generation;
+    const uint64_t adopted = hv_own.generation;
     hv_control_lock(hv_block);
     const struct hv_store *store = hv_control_store(hv_block);
     const struct hv_levels levels = store->levels;
     const uint32_t given = hv_store_changes_since(store, adopted);
-    hv_rules_step_version();
+    begin_change();
     if (hv_given(given, HV_SETTING_FAIL)) {
         hv_rules.fail.count = 0;
     }
@@ -72,11 +82,14 @@ static void adopt_run_settings(void) {
         hv_live_rule_init(&hv_rules.census, &(struct hv_armed_rule){.rule = hv_block->probes.census,
                                                                     .set_at = hv_now()});
     }
-    hv_rules_step_version();
     const uint64_t generation = hv_block->generation;
     hv_control_unlock(hv_block);
+    if (generation < adopted) {
+        hv_note(HV_NOTE_BLOCK_DAMAGED);
+    }
     set_levels(&levels, given);
-    hv_process->generation = generation;
+    hv_process_set_levels(hv_own.levels, generation);
+    hv_rules_end_change();
 }
 
 static size_t lowered_for(size_t below, const struct hv_live_rule *live) {
@@ -100,21 +113,20 @@ static void open_gate(void) {
 
 /* Copy-on-write is sampled elsewhere, and may have grown into room that was already granted. */
 static void adopt_cow(void) {
-    static uint64_t last;
     const uint64_t cow = hv_own_children_cow();
-    if (cow != last) {
-        if (cow > last && hv_process->levels.limit) {
+    if (cow != adopted_cow) {
+        if (cow > adopted_cow && hv_own.levels.limit) {
             hv_account_revoke();
         }
-        hv_timeline_mark(!cow || !last);
-        last = cow;
+        hv_timeline_mark(hv_account_heap(), !cow || !adopted_cow);
+        adopted_cow = cow;
     }
 }
 
 static void reconcile_idle_child(void) {
-    struct hv_levels levels = hv_process->levels;
+    struct hv_levels levels = hv_own.levels;
     hv_scope_overlay(&levels);
-    hv_idle_reconcile(hv_scopes_want_child(hv_process->levels.child), levels.cow);
+    hv_idle_reconcile(hv_scopes_want_child(hv_own.levels.child), levels.cow);
 }
 
 static void refresh(void) {
@@ -122,16 +134,15 @@ static void refresh(void) {
         sought_lane = true;
         hv_account_join();
     }
-    if (hv_process->generation != hv_block->generation) {
+    if (hv_own.generation != hv_block->generation) {
         adopt_run_settings();
         reconcile_idle_child();
         adopt_cow();
         open_gate();
     }
-    hv_view.levels = hv_process->levels;
+    hv_view.levels = hv_own.levels;
     hv_scope_overlay(&hv_view.levels);
-    hv_viewed_generation = hv_process->generation;
-    hv_self.open_generation = hv_self.lane ? hv_viewed_generation : 0;
+    hv_self.generation = hv_own.generation;
 }
 
 void hv_settings_refresh(void) {
@@ -147,10 +158,10 @@ static void announce(void) {
 }
 
 static bool set_for_process(struct hv_change *change, struct hv_error *error) {
-    if (!hv_change_resolve(change, hv_process->levels.maxmemory, hv_rules.fail.count, error)) {
+    if (!hv_change_resolve(change, hv_own.levels.maxmemory, hv_rules.fail.count, error)) {
         return false;
     }
-    hv_rules_step_version();
+    begin_change();
     if (change->clears_rules) {
         hv_rules.fail.count = 0;
     }
@@ -164,8 +175,8 @@ static bool set_for_process(struct hv_change *change, struct hv_error *error) {
     if (hv_given(change->given, HV_SETTING_TABLE)) {
         set_table_rule(&(struct hv_armed_rule){change->table, 0, hv_now(), HV_NONE});
     }
-    hv_rules_step_version();
     set_levels(&change->levels, change->given);
+    hv_rules_end_change();
     return true;
 }
 
@@ -217,8 +228,12 @@ void hv_settings_end_scope(struct heapvise_scope_result *result) {
     hv_unlock();
 }
 
-void hv_settings_restart_thread(void) {
-    hv_self.lane = NULL;
+void hv_settings_inherit(void) {
+    if (hv_rules_undo_unfinished_change()) {
+        hv_own = before_change;
+        announce_table_rule();
+    }
     sought_lane = false;
-    hv_viewed_generation = hv_self.open_generation = 0;
+    hv_self.generation = 0;
+    adopted_cow = 0;
 }

@@ -19,11 +19,9 @@ bool hv_settings_begin_scope(const char *settings, const char *framework, uintpt
                              struct hv_error *error);
 void hv_settings_end_scope(struct heapvise_scope_result *result);
 
-/* The generation that the calling thread's view of the settings reflects, or 0 if it has none. */
-extern __thread uint64_t hv_viewed_generation;
-
-/* In a new child: has its one thread take a new counter and a new view, at its next call. */
-void hv_settings_restart_thread(void);
+/* In a new child, before it has a record: takes back a change that another thread was making at the
+ * fork, and has the child's one thread take a new lane and a new view at its next call. */
+void hv_settings_inherit(void);
 
 #pragma GCC visibility pop
 

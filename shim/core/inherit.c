@@ -1,3 +1,14 @@
+/* A child starts from its own copy of the shim's private memory, and reads nothing from its
+ * parent's record. So it has the state at the instant of the fork, even if it was made by _Fork or
+ * a raw clone and first enters the shim much later.
+ *
+ * The lock is not held across fork. After the fork handlers, glibc takes locks of its own (for
+ * streams, popen and name services) under which other threads allocate. Such a thread would wait
+ * for the shim's lock while the fork waited for that thread.
+ *
+ * So another thread may have been part way through a change, which nobody in the child will finish.
+ * Whatever the lock guards must therefore be valid after each store, or be repaired or dropped
+ * here. */
 #include "core/inherit.h"
 
 #include "control/attached.h"
@@ -8,25 +19,38 @@
 #include "evidence/ledger.h"
 #include "evidence/profile.h"
 #include "platform/lock.h"
+#include "process/account.h"
 #include "process/idle_child.h"
 #include "process/own_fork.h"
+#include "process/record.h"
+#include "process/timeline.h"
+#include "stack/unwinder.h"
 #include "tables/recognise.h"
 
-void hv_become_child(enum hv_birth birth, uint64_t heap, struct hv_fork *record) {
-    const struct hv_levels levels = hv_process->levels;
-    const uint64_t generation = hv_process->generation;
+void hv_become_child(struct hv_fork *record) {
     hv_gate.allocate_below = hv_gate.free_below = 0;
     hv_lock_reset();
-    hv_settings_restart_thread();
+    hv_identity_renew();
+    if (record) {
+        hv_life_begin(&record->life);
+    }
     hv_own_fork_set(record);
-    hv_process_claim(birth, heap, levels);
-    hv_process->generation = generation;
-    hv_control_announce(hv_block); /* the refresh that this brings about opens the gate again */
+
+    /* Kept, as they were at the fork. */
+    hv_settings_inherit();
+    hv_process_claim(true);
+    hv_account_inherit();
+    hv_unwinder_inherit();
+    hv_idle_inherit();
+    hv_tables_disown();
+
+    /* Started afresh. */
     hv_rules_restart(&hv_rules.fail);
     hv_scopes_restart();
-    hv_ledger_clear();
+    hv_timeline_restart();
+    hv_ledger_forget();
     hv_profile_reset();
-    hv_tables_disown();
-    hv_idle_inherit();
+
+    hv_control_announce(hv_block); /* the refresh that this brings about opens the gate again */
     hv_gate.live = true;
 }

@@ -2,12 +2,12 @@
 #ifndef HV_CORE_INHERIT_H
 #define HV_CORE_INHERIT_H
 
-#include "process/record.h"
+#include "control/block.h"
 
 #pragma GCC visibility push(hidden)
 
 /* Gives a new child a record of its own. `record` is the fork's, or NULL if it has none. */
-void hv_become_child(enum hv_birth birth, uint64_t heap, struct hv_fork *record);
+void hv_become_child(struct hv_fork *record);
 
 #pragma GCC visibility pop
 

@@ -35,14 +35,20 @@ extern struct hv_rules hv_rules;
 
 /* These need the lock. */
 
+/* `armed` may lie in the control block: it is checked as it is copied. */
 void hv_live_rule_init(struct hv_live_rule *live, const struct hv_armed_rule *armed);
 void hv_rules_append(struct hv_rule_list *list, const struct hv_armed_rule *armed);
 
 /* Starts the rules' schedules again, in a new child. */
 void hv_rules_restart(struct hv_rule_list *list);
 
-/* Call before a change to hv_rules, and again after it. */
-void hv_rules_step_version(void);
+/* Call before and after a change to hv_rules. */
+void hv_rules_begin_change(void);
+void hv_rules_end_change(void);
+
+/* In a new child: if it was forked between those two, goes back to the rules from before, and
+ * returns true. */
+bool hv_rules_undo_unfinished_change(void);
 
 #pragma GCC visibility pop
 

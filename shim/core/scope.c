@@ -45,7 +45,7 @@ bool hv_scope_apply(struct hv_change *change, struct hv_error *error) {
     if (!hv_change_resolve(change, hv_view.levels.maxmemory, scope->fail.count, error)) {
         return false;
     }
-    if (!hv_pressure_settle(&change->levels.pressure, hv_process_heap(hv_process))) {
+    if (!hv_pressure_settle(&change->levels.pressure, hv_account_heap())) {
         hv_note(HV_NOTE_PRESSURE_BELOW_HEAP);
     }
     hv_levels_merge(&scope->levels, &change->levels, change->given);

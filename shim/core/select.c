@@ -54,7 +54,7 @@ bool hv_selects(const struct hv_live_rule *live, struct hv_call_facts *call) {
     return rule->terms && rule->size_min <= request->size && request->size <= rule->size_max &&
            (!hv_rule_has(rule, HV_TERM_CALL) || rule->call == request->call) &&
            (!hv_rule_has(rule, HV_TERM_TABLE) || call->is_table) &&
-           (!hv_rule_has(rule, HV_TERM_IN_CHILD) || hv_process->forked) &&
+           (!hv_rule_has(rule, HV_TERM_IN_CHILD) || hv_own.forked) &&
            (!hv_rule_has(rule, HV_TERM_FORKED) || hv_own_child_alive()) &&
            (!hv_rule_has(rule, HV_TERM_TIME) || in_time(&live->armed)) &&
            (!hv_rule_has(rule, HV_TERM_OVER) ||

@@ -7,6 +7,15 @@
 #include <stdio.h>
 #include <string.h>
 
+/* The block's own record may have been overwritten, so the copy is kept within its bounds. */
+static const struct hv_module *copy_of_module(uint32_t index) {
+    static struct hv_module copy;
+    copy = hv_block->modules[index];
+    copy.path[sizeof copy.path - 1] = '\0';
+    copy.build_id_size = hv_bounded(copy.build_id_size, HV_BUILD_ID_MAX);
+    return &copy;
+}
+
 void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, uint32_t site,
                  const char *framework) {
     if (site >= HV_SITES_MAX) {
@@ -21,7 +30,7 @@ void hv_describe(char *text, size_t capacity, const char *what, uint64_t bytes, 
         if (frame.module >= HV_MODULES_MAX) {
             break;
         }
-        const struct hv_module *module = &hv_block->modules[frame.module];
+        const struct hv_module *module = copy_of_module(frame.module);
         if (hv_glob_matches_file(framework, strlen(framework), module->path)) {
             break;
         }

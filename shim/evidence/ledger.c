@@ -41,6 +41,7 @@ static bool make_room(void) {
     if (!slots) {
         return false;
     }
+    hv_keep_from_children(slots, capacity * sizeof *slots);
     ledger.slots = slots;
     ledger.capacity = capacity;
     for (size_t i = 0; i < old_capacity; i++) {
@@ -90,11 +91,15 @@ struct hv_ledger_entry hv_ledger_remove(uintptr_t address) {
     return entry;
 }
 
-void hv_ledger_clear(void) {
-    hv_unmap(ledger.slots, ledger.capacity * sizeof *ledger.slots);
+void hv_ledger_forget(void) {
     ledger.slots = NULL;
     ledger.capacity = 0;
     ledger.count = 0;
+}
+
+void hv_ledger_clear(void) {
+    hv_unmap(ledger.slots, ledger.capacity * sizeof *ledger.slots);
+    hv_ledger_forget();
 }
 
 struct hv_ledger_entry hv_ledger_hand_over(uint32_t scope, uint32_t outer) {

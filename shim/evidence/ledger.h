@@ -27,6 +27,9 @@ struct hv_ledger_entry hv_ledger_hand_over(uint32_t scope, uint32_t outer);
 
 void hv_ledger_clear(void);
 
+/* In a new child, which answers only for its own blocks and gets none of the ledger's memory. */
+void hv_ledger_forget(void);
+
 #pragma GCC visibility pop
 
 #endif

@@ -8,6 +8,7 @@
 #include <string.h>
 
 static struct hv_holding *holdings[HV_SITES_MAX];
+static _Atomic bool has_holdings;
 static uint64_t total, total_peak;
 
 static struct hv_holding *holding_for(uint32_t site) {
@@ -18,8 +19,9 @@ static struct hv_holding *holding_for(uint32_t site) {
         hv_control_lock(hv_block);
         const uint32_t count = hv_block->holding_count;
         if (count < HV_HOLDINGS_MAX) {
+            has_holdings = true;
             holdings[site] = &hv_block->holdings[count];
-            *holdings[site] = (struct hv_holding){.process = hv_process->serial, .site = site};
+            *holdings[site] = (struct hv_holding){.process = hv_own.serial, .site = site};
             hv_block->holding_count = count + 1;
         }
         hv_control_unlock(hv_block);
@@ -47,7 +49,7 @@ void hv_profile_count_block(uint32_t site, uint64_t size, int64_t blocks) {
 }
 
 void hv_profile_reset(void) {
-    if (total_peak) {
+    if (atomic_exchange(&has_holdings, false)) {
         memset(holdings, 0, sizeof holdings);
     }
     total = total_peak = 0;

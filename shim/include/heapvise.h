@@ -100,6 +100,9 @@ static inline bool heapvise_child_alive(void) {
     return api ? api->child_alive() : false;
 }
 
+/* What heapvise_cow() returns when the kernel's figure can't be read. It is above any bound. */
+#define HEAPVISE_COW_UNKNOWN UINT64_MAX
+
 /* The copy-on-write now charged to the limit, over all live children. Under cow=measure this asks
  * the kernel for a fresh figure, which takes time in proportion to the children's size. */
 static inline uint64_t heapvise_cow(void) {

@@ -319,6 +319,10 @@ static inline void heapvise_block_end_(const struct heapvise_block_ *block) {
         (void)snprintf(message, sizeof message,
                        "the block peaked at %" PRIu64 " bytes, above the %" PRIu64 " allowed",
                        result.peak, block->bound);
+    } else if (cow == HEAPVISE_COW_UNKNOWN) {
+        (void)snprintf(message, sizeof message,
+                       "copy-on-write could not be measured, because the child's smaps in /proc "
+                       "could not be read");
     } else if (cow > block->bound) {
         (void)snprintf(message, sizeof message,
                        "the block caused %" PRIu64 " bytes of copy-on-write, above the %" PRIu64

@@ -28,8 +28,7 @@ static uint64_t read_maxmemory(void) {
 }
 
 static uint64_t read_cow(void) {
-    hv_own_children_sample();
-    return hv_own_children_cow();
+    return hv_own_children_sample() ? hv_own_children_cow() : HEAPVISE_COW_UNKNOWN;
 }
 
 static uint64_t read_fault_count(void) {

@@ -95,7 +95,7 @@ static void start(void) {
     const bool has_own_settings = find_block(line ? line : "");
     hv_wipe_on_fork(&hv_gate, sizeof hv_gate);
     hv_lock_init();
-    hv_process_claim(HV_BIRTH_EXEC, 0, (struct hv_levels){0});
+    hv_process_claim(false);
     hv_idle_reap_inherited();
     hv_gate.live = true;
     if (bypassed) {
@@ -131,8 +131,8 @@ static void at_exit(void *unused) {
     (void)unused;
     hv_own_fork_sample();
     struct hv_task_state state;
-    if (hv_block->probes.tidy_exit && !hv_next.heap.sanitizer_owns &&
-        hv_procfs_state(getpid(), &state) && state.threads == 1) {
+    if (hv_block->probes.tidy_exit && !hv_next.heap.sanitizer_owns && hv_procfs_own_state(&state) &&
+        state.threads == 1) {
         call_if_present("_ZN9__gnu_cxx9__freeresEv");
         call_if_present("__libc_freeres");
     }

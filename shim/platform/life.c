@@ -1,72 +1,53 @@
 #include "platform/life.h"
 
-#include "platform/procfs.h"
-
-#include <errno.h>
-#include <linux/futex.h>
-#include <signal.h>
-#include <stddef.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
-/* The futex word that the kernel updates is the first member of a glibc mutex. */
-_Static_assert(offsetof(pthread_mutex_t, __data.__lock) == 0, "the futex word comes first");
-
-static _Atomic unsigned *futex_word(struct hv_life *life) {
-    return (_Atomic unsigned *)&life->mutex;
-}
-
-void hv_shared_mutex_init(pthread_mutex_t *mutex) {
-    pthread_mutexattr_t attributes;
-    (void)pthread_mutexattr_init(&attributes);
-    (void)pthread_mutexattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED);
-    (void)pthread_mutexattr_setrobust(&attributes, PTHREAD_MUTEX_ROBUST);
-    (void)pthread_mutex_init(mutex, &attributes);
-    (void)pthread_mutexattr_destroy(&attributes);
-}
-
-void hv_life_init(struct hv_life *life) {
-    life->pid = 0;
-    life->over = 0;
-    hv_shared_mutex_init(&life->mutex);
-}
-
 void hv_life_begin(struct hv_life *life) {
-    (void)pthread_mutex_trylock(&life->mutex);
+    life->own = hv_identity_of(getpid());
+    hv_mark_attach(&life->mark);
     life->pid = getpid();
 }
 
-void hv_life_begin_cloned(struct hv_life *life) {
-    static struct robust_list_head head;
-    static struct robust_list only;
-    only.next = &head.list;
-    head = (struct robust_list_head){.list = {&only},
-                                     .futex_offset = (intptr_t)futex_word(life) - (intptr_t)&only};
-    (void)syscall(SYS_set_robust_list, &head, sizeof head);
-    *futex_word(life) = (unsigned)gettid();
+void hv_life_expect(struct hv_life *life, pid_t child) {
+    life->expected = hv_identity_of(child);
+    (void)atomic_compare_exchange_strong(&life->pid, &(pid_t){0}, child);
+}
+
+void hv_life_hold(struct hv_life *life) {
+    life->own = hv_identity_of(getpid());
+    hv_mark_hold(&life->mark);
     life->pid = getpid();
 }
 
 void hv_life_end(struct hv_life *life) {
     life->over = life->pid;
-    (void)pthread_mutex_unlock(&life->mutex);
+    life->mark.word = FUTEX_OWNER_DIED;
+    hv_mark_drop(&life->mark);
 }
 
 void hv_life_reaped(struct hv_life *life, pid_t pid) {
-    if (life->pid == pid) {
+    if (hv_identity_local_pid(&life->own) == pid) {
         life->over = pid;
     }
 }
 
-static bool exists(pid_t pid) {
-    struct hv_task_state state;
-    if (hv_procfs_state(pid, &state)) {
-        return !state.zombie;
+const struct hv_identity *hv_life_identity(const struct hv_life *life) {
+    const bool own_is_enough = hv_identity_is_sound(&life->own) && life->own.pid_namespace;
+    return own_is_enough || !hv_identity_is_sound(&life->expected) ? &life->own : &life->expected;
+}
+
+/* The kernel also leaves its mark when only the first thread has ended. */
+static bool is_running(const struct hv_life *life, bool marked) {
+    struct hv_proc proc;
+    const enum hv_presence presence = hv_identity_open(hv_life_identity(life), &proc);
+    if (presence != HV_PRESENT) {
+        return !marked && presence == HV_UNSEEN;
     }
-    const int saved_errno = errno;
-    const bool found = kill(pid, 0) == 0 || errno != ESRCH;
-    errno = saved_errno;
-    return found;
+    struct hv_task_state state;
+    const bool running = marked ? hv_procfs_outlives_first_thread(proc)
+                                : hv_procfs_state(proc, &state) && !state.zombie;
+    hv_proc_close(proc);
+    return running;
 }
 
 bool hv_life_alive(struct hv_life *life) {
@@ -74,14 +55,15 @@ bool hv_life_alive(struct hv_life *life) {
     if (pid <= 0 || life->over == pid) {
         return false;
     }
-    const unsigned word = *futex_word(life);
-    if (word != 0 && !(word & FUTEX_OWNER_DIED)) {
-        return true;
-    }
-    /* The mark is also left when only the first thread has ended. */
-    if ((word == 0 && exists(pid)) || hv_procfs_outlives_first_thread(pid)) {
+    const uint32_t word = life->mark.word;
+    if ((word == (uint32_t)pid && hv_identity_is_sound(&life->own)) ||
+        is_running(life, word == FUTEX_OWNER_DIED)) {
         return true;
     }
     life->over = pid;
     return false;
+}
+
+bool hv_life_open(struct hv_life *life, struct hv_proc *proc) {
+    return hv_life_alive(life) && hv_identity_open(hv_life_identity(life), proc) == HV_PRESENT;
 }

@@ -1,45 +1,43 @@
 /* Whether a process is alive, readable from shared memory without a system call.
  *
- * A life is a robust mutex that its process locks and never unlocks. The kernel marks it when the
- * process ends or calls exec, whoever reaps it, unless the process has overwritten libc's list of
- * such mutexes. A pid would be no substitute: it means nothing in another pid namespace. */
+ * The kernel marks a life when its process ends or calls exec, whoever reaps it, unless the process
+ * has overwritten the list of what to mark. All zeros is a life that has not begun. */
 #ifndef HV_PLATFORM_LIFE_H
 #define HV_PLATFORM_LIFE_H
 
-#include <pthread.h>
-#include <stdatomic.h>
-#include <stdbool.h>
-#include <sys/types.h>
+#include "platform/identity.h"
+#include "platform/robust.h"
 
 struct hv_life {
-    pthread_mutex_t mutex;
-    _Atomic pid_t pid;
+    struct hv_mark mark;
+    _Atomic pid_t pid; /* for reports; to reach the process, use hv_life_identity() */
     /* Equals `pid` once the life is over. A mere flag could be raised by a slow reader after the
      * record had passed to another process. */
     _Atomic pid_t over;
+    struct hv_identity own;      /* as the process gave it */
+    struct hv_identity expected; /* as its parent did, which may be sooner */
 };
 
-/* Prepares a mutex that works across processes and survives its holder's death. */
-void hv_shared_mutex_init(pthread_mutex_t *mutex);
-
-/* Prepares a life that has not begun. */
-void hv_life_init(struct hv_life *life);
-
-/* Ties the life to the calling process. Its memory must stay mapped until hv_life_end(). */
+/* Ties the life to the calling process for good. Its memory must stay mapped. */
 void hv_life_begin(struct hv_life *life);
 
-/* As hv_life_begin(), in a child made by a raw clone, where libc's thread state is the parent's.
- * Replaces the kernel's list of robust mutexes for this thread, which such a child lacks. */
-void hv_life_begin_cloned(struct hv_life *life);
+/* Has the life count as alive from now on, though the caller's new child has yet to begin it. */
+void hv_life_expect(struct hv_life *life, pid_t child);
 
-/* Ends a life early. Only the thread that began it may call this. */
+/* For the tool: ties the life to the calling process until hv_life_end(). */
+void hv_life_hold(struct hv_life *life);
 void hv_life_end(struct hv_life *life);
 
 /* Ends the life if it is that of `pid`, which the caller has reaped, marked or not. */
 void hv_life_reaped(struct hv_life *life, pid_t pid);
 
-/* Whether the process runs the same program as when the life began. For a process that has a pid
- * here but has yet to begin, whether it exists. Keeps errno. */
+/* Whether the process runs the same program as when the life began. For one that is only expected,
+ * whether it exists. Keeps errno. */
 bool hv_life_alive(struct hv_life *life);
+
+const struct hv_identity *hv_life_identity(const struct hv_life *life);
+
+/* Opens the process's folder in /proc, if it is alive and can be proved to be the same process. */
+bool hv_life_open(struct hv_life *life, struct hv_proc *proc);
 
 #endif

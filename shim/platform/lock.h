@@ -1,7 +1,8 @@
 /* The one lock of a process. Comments in the shim call it "the lock".
  *
  * Its holder never calls the allocator, the loader or a cancellation point, so it can't be part of
- * a deadlock. Take it before the control block's lock. */
+ * a deadlock. For the same reason it is not held across fork: see core/inherit.c.
+ * Take it before the control block's lock. */
 #ifndef HV_PLATFORM_LOCK_H
 #define HV_PLATFORM_LOCK_H
 

@@ -31,6 +31,10 @@ void hv_wipe_on_fork(void *pages, size_t size) {
     (void)syscall(SYS_madvise, pages, size, MADV_WIPEONFORK);
 }
 
+void hv_keep_from_children(void *pages, size_t size) {
+    (void)syscall(SYS_madvise, pages, size, MADV_DONTFORK);
+}
+
 void hv_barrier_on_all_threads(void) {
     if (syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0 ||
         (syscall(SYS_membarrier, MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED, 0, 0) == 0 &&

@@ -18,6 +18,9 @@ bool hv_page_is_readable(uintptr_t address);
 /* Has the kernel zero these whole pages in every child, however it is forked. */
 void hv_wipe_on_fork(void *pages, size_t size);
 
+/* Leaves these pages out of every child. */
+void hv_keep_from_children(void *pages, size_t size);
+
 /* Runs a memory barrier on every core that is running one of this process's threads. */
 void hv_barrier_on_all_threads(void);
 

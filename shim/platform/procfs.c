@@ -1,118 +1,243 @@
 #include "platform/procfs.h"
 
+#include "platform/clock.h"
+#include "platform/syscall.h"
+
 #include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
-#include <stdalign.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
-#include <sys/syscall.h>
-#include <unistd.h>
+#include <sys/stat.h>
 
 enum {
-    STAT_FIELDS_TO_FLAGS = 7, /* counted from the end of the name */
-    FLAG_EXITING = 0x4,       /* the kernel's PF_EXITING */
+    STAT_FLAGS = 7, /* fields of a stat file, counted from the end of the name */
+    STAT_START_TIME = 20,
+    FLAG_EXITING = 0x4, /* the kernel's PF_EXITING */
+    LINE_KEPT = 384,    /* room for a pid in each of 32 nested namespaces */
 };
 
-struct proc_file {
-    char text[3072];
-};
+static int open_in(int folder, const char *name, int flags) {
+    return (int)hv_syscall(SYS_openat, folder, (long)name, O_RDONLY | O_CLOEXEC | flags, 0);
+}
 
-static bool read_proc_file(pid_t pid, const char *name, struct proc_file *file) {
-    const int saved_errno = errno;
-    char path[48];
-    (void)snprintf(path, sizeof path, "/proc/%d/%s", pid, name);
-    long length = -1;
-    const long descriptor = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_CLOEXEC);
-    if (descriptor >= 0) {
-        length = syscall(SYS_read, descriptor, file->text, sizeof file->text - 1);
-        (void)syscall(SYS_close, descriptor);
+static void close_file(int file) {
+    (void)hv_syscall(SYS_close, file, 0, 0, 0);
+}
+
+/* strtoull() may change errno. */
+static uint64_t number_at(const char *text) {
+    uint64_t number = 0;
+    for (text += strspn(text, " \t"); *text >= '0' && *text <= '9'; text++) {
+        number = number * 10 + (uint64_t)(*text - '0');
     }
-    file->text[length > 0 ? length : 0] = '\0';
-    errno = saved_errno;
+    return number;
+}
+
+bool hv_proc_open(const char *name, struct hv_proc *proc) {
+    char path[32];
+    (void)snprintf(path, sizeof path, "/proc/%s", name);
+    proc->folder = open_in(AT_FDCWD, path, O_DIRECTORY);
+    return proc->folder >= 0;
+}
+
+void hv_proc_close(struct hv_proc proc) {
+    close_file(proc.folder);
+}
+
+bool hv_proc_read(struct hv_proc proc, const char *name, char *text, size_t size) {
+    const int file = open_in(proc.folder, name, 0);
+    long length = 0;
+    if (file >= 0) {
+        length = hv_syscall(SYS_read, file, (long)text, (long)size - 1, 0);
+        close_file(file);
+    }
+    text[length > 0 ? length : 0] = '\0';
     return length > 0;
 }
 
-static uint64_t number_after(const struct proc_file *file, const char *label) {
-    const char *found = strstr(file->text, label);
-    return found ? strtoull(found + strlen(label), NULL, 10) : 0;
+bool hv_proc_list(struct hv_proc proc, const char *name, struct hv_proc_listing *listing) {
+    *listing = (struct hv_proc_listing){.folder = open_in(proc.folder, name, O_DIRECTORY)};
+    return listing->folder >= 0;
 }
 
-bool hv_procfs_state(pid_t pid, struct hv_task_state *state) {
-    struct proc_file file;
-    if (!read_proc_file(pid, "status", &file)) {
-        return false;
-    }
-    *state = (struct hv_task_state){
-        .zombie = strstr(file.text, "\nState:\tZ") || strstr(file.text, "\nState:\tX"),
-        .threads = number_after(&file, "\nThreads:"),
-        .anonymous = number_after(&file, "\nRssAnon:") * 1024,
-    };
-    return true;
-}
-
-enum thread_stage {
-    THREAD_GONE,
-    THREAD_RUNNING,
-    THREAD_EXITING, /* or a zombie */
-};
-
-static enum thread_stage stage_of(pid_t pid, pid_t thread) {
-    char name[32];
-    struct proc_file file;
-    (void)snprintf(name, sizeof name, "task/%d/stat", thread);
-    const char *field = read_proc_file(pid, name, &file) ? strrchr(file.text, ')') : NULL;
-    for (int i = 0; field && i < STAT_FIELDS_TO_FLAGS; i++) {
-        field = strchr(field + 1, ' ');
-    }
-    if (!field) {
-        return THREAD_GONE;
-    }
-    return strtoul(field, NULL, 10) & FLAG_EXITING ? THREAD_EXITING : THREAD_RUNNING;
-}
-
-static bool has_running_thread(pid_t pid, long folder) {
-    alignas(struct dirent64) char entries[512];
-    long length = 0;
-    while ((length = syscall(SYS_getdents64, folder, entries, sizeof entries)) > 0) {
-        for (long at = 0; at < length;) {
-            const struct dirent64 *entry = (const void *)&entries[at];
-            const pid_t thread = (pid_t)strtol(entry->d_name, NULL, 10);
-            if (thread > 0 && stage_of(pid, thread) == THREAD_RUNNING) {
-                return true;
-            }
-            at += entry->d_reclen;
+pid_t hv_proc_list_next(struct hv_proc_listing *listing) {
+    for (pid_t number = 0;;) {
+        if (listing->at >= listing->size) {
+            listing->at = 0;
+            listing->size = hv_syscall(SYS_getdents64, listing->folder, (long)listing->entries,
+                                       sizeof listing->entries, 0);
+        }
+        if (listing->size <= 0) {
+            return 0;
+        }
+        const struct dirent64 *entry =
+            (const struct dirent64 *)((const char *)listing->entries + listing->at);
+        listing->at += entry->d_reclen;
+        if ((number = (pid_t)number_at(entry->d_name)) > 0) {
+            return number;
         }
     }
-    return false;
 }
 
-bool hv_procfs_exiting(pid_t pid) {
-    return stage_of(pid, pid) == THREAD_EXITING;
+void hv_proc_list_end(const struct hv_proc_listing *listing) {
+    close_file(listing->folder);
 }
 
-bool hv_procfs_outlives_first_thread(pid_t pid) {
-    if (!hv_procfs_exiting(pid)) {
+/* ---- Files of "Name: value" lines, which may be of any length ---- */
+
+struct lines {
+    int file;
+    long at, size; /* `size` is below zero after a failed read */
+    char chunk[2048];
+    char line[LINE_KEPT]; /* the start of the latest line */
+};
+
+static bool lines_open(struct hv_proc proc, const char *name, struct lines *lines) {
+    *lines = (struct lines){.file = open_in(proc.folder, name, 0)};
+    return lines->file >= 0;
+}
+
+static bool lines_next(struct lines *lines) {
+    for (size_t length = 0;;) {
+        if (lines->at >= lines->size) {
+            lines->at = 0;
+            lines->size =
+                hv_syscall(SYS_read, lines->file, (long)lines->chunk, sizeof lines->chunk, 0);
+        }
+        if (lines->size <= 0) {
+            return false;
+        }
+        const char next = lines->chunk[lines->at++];
+        if (next == '\n') {
+            lines->line[length] = '\0';
+            return true;
+        }
+        if (length < sizeof lines->line - 1) {
+            lines->line[length++] = next;
+        }
+    }
+}
+
+/* Returns whether the file was read to its end. */
+static bool lines_close(const struct lines *lines) {
+    close_file(lines->file);
+    return lines->size == 0;
+}
+
+/* The latest line's value if it has that name, and otherwise NULL. */
+static const char *value_of(const struct lines *lines, const char *name) {
+    const size_t length = strlen(name);
+    return strncmp(lines->line, name, length) == 0 && lines->line[length] == ':'
+               ? &lines->line[length + 1]
+               : NULL;
+}
+
+static void take_status_line(const struct lines *lines, struct hv_task_state *state) {
+    const char *value = NULL;
+    if ((value = value_of(lines, "State"))) {
+        state->zombie = strncmp(value, "\tZ", 2) == 0 || strncmp(value, "\tX", 2) == 0;
+    } else if ((value = value_of(lines, "Threads"))) {
+        state->threads = number_at(value);
+    } else if ((value = value_of(lines, "Pid"))) {
+        state->own_pid = (pid_t)number_at(value);
+    } else if ((value = value_of(lines, "NSpid")) && strchr(value, '\t')) {
+        state->own_pid = (pid_t)number_at(strrchr(value, '\t'));
+        state->nested = strrchr(value, '\t') != value;
+    } else if ((value = value_of(lines, "RssAnon"))) {
+        state->anonymous = number_at(value) * 1024;
+        state->has_memory = true;
+    } else if ((value = value_of(lines, "RssFile"))) {
+        state->file_backed = number_at(value) * 1024;
+    } else if ((value = value_of(lines, "VmHWM"))) {
+        state->peak_resident = number_at(value) * 1024;
+    }
+}
+
+bool hv_procfs_state(struct hv_proc proc, struct hv_task_state *state) {
+    struct lines lines;
+    *state = (struct hv_task_state){0};
+    if (!lines_open(proc, "status", &lines)) {
         return false;
     }
-    const int saved_errno = errno;
-    char path[32];
-    (void)snprintf(path, sizeof path, "/proc/%d/task", pid);
-    const long folder = syscall(SYS_openat, AT_FDCWD, path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    const bool outlives = folder >= 0 && has_running_thread(pid, folder);
-    if (folder >= 0) {
-        (void)syscall(SYS_close, folder);
+    while (lines_next(&lines)) {
+        take_status_line(&lines, state);
     }
-    errno = saved_errno;
-    return outlives;
+    return lines_close(&lines) && state->own_pid > 0;
 }
 
-bool hv_procfs_private_dirty(pid_t pid, uint64_t *bytes) {
-    struct proc_file file;
-    if (!read_proc_file(pid, "smaps_rollup", &file)) {
+bool hv_procfs_own_state(struct hv_task_state *state) {
+    struct hv_proc self;
+    if (!hv_proc_open("self", &self)) {
         return false;
     }
-    *bytes = number_after(&file, "\nPrivate_Dirty:") * 1024;
-    return true;
+    const bool known = hv_procfs_state(self, state);
+    hv_proc_close(self);
+    return known;
+}
+
+static bool add_up(struct hv_proc proc, const char *name, const char *field, uint64_t *bytes) {
+    struct lines lines;
+    if (!lines_open(proc, name, &lines)) {
+        return false;
+    }
+    bool found = false;
+    *bytes = 0;
+    while (lines_next(&lines)) {
+        const char *value = value_of(&lines, field);
+        found |= value != NULL;
+        *bytes += value ? number_at(value) * 1024 : 0;
+    }
+    return lines_close(&lines) && found;
+}
+
+/* smaps_rollup is smaps already added up. Old kernels and gVisor lack it. */
+bool hv_procfs_memory(struct hv_proc proc, const char *field, uint64_t *bytes) {
+    return add_up(proc, "smaps_rollup", field, bytes) || add_up(proc, "smaps", field, bytes);
+}
+
+/* ---- The rest ---- */
+
+bool hv_procfs_pid_namespace(struct hv_proc proc, uint64_t *number) {
+    struct stat status = {0};
+    const long result = hv_syscall(SYS_newfstatat, proc.folder, (long)"ns/pid", (long)&status, 0);
+    *number = status.st_ino;
+    return result == 0;
+}
+
+static bool stat_field(struct hv_proc proc, const char *name, int index, uint64_t *value) {
+    char text[1024] = "";
+    const char *field = hv_proc_read(proc, name, text, sizeof text) ? strrchr(text, ')') : NULL;
+    for (int i = 0; field && i < index; i++) {
+        field = strchr(field + 1, ' ');
+    }
+    *value = field ? number_at(field) : 0;
+    return field != NULL;
+}
+
+bool hv_procfs_started_at(struct hv_proc proc, uint64_t *uptime) {
+    uint64_t ticks = 0;
+    const bool known = stat_field(proc, "stat", STAT_START_TIME, &ticks);
+    *uptime = hv_uptime_from_ticks(ticks);
+    return known;
+}
+
+bool hv_procfs_exiting(struct hv_proc proc) {
+    uint64_t flags = 0;
+    return stat_field(proc, "stat", STAT_FLAGS, &flags) && (flags & FLAG_EXITING);
+}
+
+bool hv_procfs_outlives_first_thread(struct hv_proc proc) {
+    struct hv_proc_listing threads;
+    if (!hv_procfs_exiting(proc) || !hv_proc_list(proc, "task", &threads)) {
+        return false;
+    }
+    bool running = false;
+    for (pid_t thread = 0; !running && (thread = hv_proc_list_next(&threads));) {
+        char name[32];
+        uint64_t flags = 0;
+        (void)snprintf(name, sizeof name, "task/%d/stat", thread);
+        running = stat_field(proc, name, STAT_FLAGS, &flags) && !(flags & FLAG_EXITING);
+    }
+    hv_proc_list_end(&threads);
+    return running;
 }

@@ -1,28 +1,68 @@
 /* What /proc says about a process. These use no heap, are not cancellation points, and keep errno,
- * so they are safe inside malloc. Each returns false when the process is gone or hidden. */
+ * so they are safe inside malloc. Each returns false when it has no answer: never a zero in its
+ * place. */
 #ifndef HV_PLATFORM_PROCFS_H
 #define HV_PLATFORM_PROCFS_H
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <sys/types.h>
+
+/* A process's folder in /proc, held open. It goes on meaning that process, even if another gets its
+ * pid. To open one of the run's processes, use identity.h. */
+struct hv_proc {
+    int folder;
+};
+
+/* `name` is "self", a pid as /proc numbers them, or "." for /proc itself. */
+bool hv_proc_open(const char *name, struct hv_proc *proc);
+void hv_proc_close(struct hv_proc proc);
+
+/* Reads the start of one of its files, and ends it with NUL. */
+bool hv_proc_read(struct hv_proc proc, const char *name, char *text, size_t size);
+
+/* Steps through the numbered entries of a folder: processes in ".", or threads in "task". */
+struct hv_proc_listing {
+    int folder;
+    long at, size;
+    uint64_t entries[64];
+};
+
+bool hv_proc_list(struct hv_proc proc, const char *name, struct hv_proc_listing *listing);
+
+/* The next number, or 0 at the end. */
+pid_t hv_proc_list_next(struct hv_proc_listing *listing);
+void hv_proc_list_end(const struct hv_proc_listing *listing);
 
 struct hv_task_state {
     bool zombie;
     uint64_t threads;
-    uint64_t anonymous; /* resident bytes that no file backs */
+    pid_t own_pid;          /* what getpid() tells it */
+    bool nested;            /* it is in a pid namespace below the one that /proc shows */
+    bool has_memory;        /* whether the figures below are known */
+    uint64_t anonymous;     /* resident bytes that no file backs */
+    uint64_t file_backed;   /* those that a file does */
+    uint64_t peak_resident; /* the most that has been resident, of every kind */
 };
 
-bool hv_procfs_state(pid_t pid, struct hv_task_state *state);
+bool hv_procfs_state(struct hv_proc proc, struct hv_task_state *state);
+bool hv_procfs_own_state(struct hv_task_state *state);
+
+/* The number of its pid namespace. */
+bool hv_procfs_pid_namespace(struct hv_proc proc, uint64_t *number);
+
+/* The hv_uptime() at which it started, rounded down to a clock tick. */
+bool hv_procfs_started_at(struct hv_proc proc, uint64_t *uptime);
 
 /* Whether the first thread has ended, or begun to. */
-bool hv_procfs_exiting(pid_t pid);
+bool hv_procfs_exiting(struct hv_proc proc);
 
 /* Whether it has, while another thread carries on. */
-bool hv_procfs_outlives_first_thread(pid_t pid);
+bool hv_procfs_outlives_first_thread(struct hv_proc proc);
 
-/* The process's Private_Dirty: the pages that it no longer shares. Takes time in proportion to
- * its resident size. */
-bool hv_procfs_private_dirty(pid_t pid, uint64_t *bytes);
+/* Adds up a field of the process's memory map, such as "Private_Dirty", in bytes. Takes time in
+ * proportion to its resident size. */
+bool hv_procfs_memory(struct hv_proc proc, const char *field, uint64_t *bytes);
 
 #endif

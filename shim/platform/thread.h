@@ -17,8 +17,7 @@ enum hv_mode {
  * above keep their most used fields here too, so that the common path looks up only one TLS
  * address. */
 struct hv_thread {
-    /* The generation for which the common path is open to this thread, or 0 to keep it shut. */
-    uint64_t open_generation;
+    uint64_t generation;  /* the one that its view of the settings reflects, or 0 if it has none */
     struct hv_lane *lane; /* its counter; NULL before its first call, or if all were taken */
     enum hv_mode mode;
 };

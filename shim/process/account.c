@@ -1,5 +1,5 @@
-/* A process's heap is its `base` plus the `net` of each thread's lane. Only its thread writes a
- * lane's net, with plain stores, so the common path shares nothing.
+/* A process's heap is its `base` plus the `net` of each thread's lane (see account.h). Only its
+ * thread writes a lane's net, with plain stores, so the common path shares nothing.
  *
  * Why the limit is exact. A thread may raise its net only as far as its `ceiling`, a grant of room
  * made under the lock, and grants never add up to more than the limit allows. So the limit is never
@@ -32,6 +32,9 @@ enum {
 
 static const int64_t unlimited = INT64_MAX;
 
+static struct hv_lane lanes[HV_LANES_MAX];
+static _Atomic uint32_t lane_count;
+static _Atomic int64_t base;
 static uint64_t heap_high;
 
 /* Hands the calling thread's high-water mark in to the process. */
@@ -40,20 +43,21 @@ static void update_peak(void) {
     if (high > hv_process->peak) {
         HV_STORE(hv_process->peak, high);
     }
-    const uint64_t heap = high - hv_process->levels.pressure.amount;
+    const uint64_t heap = high - hv_own.levels.pressure.amount;
     heap_high = heap > heap_high ? heap : heap_high;
     hv_timeline_raise(high);
     if (hv_self.lane) {
-        HV_STORE(hv_self.lane->high, HV_LOAD(hv_self.lane->net));
+        HV_STORE(hv_self.lane->shown->high, HV_LOAD(hv_self.lane->net));
     }
 }
 
 static void revoke_grants(void) {
     bool others_held_one = false;
-    for (uint32_t i = 0; i < hv_process->lane_count; i++) {
-        struct hv_lane *lane = &hv_process->lanes[i];
+    for (uint32_t i = 0; i < lane_count; i++) {
+        struct hv_lane *lane = &lanes[i];
         if (HV_LOAD(lane->ceiling) != HV_REVOKED) {
             HV_STORE(lane->ceiling, HV_REVOKED);
+            HV_STORE(lane->shown->high_counts, false);
             others_held_one |= lane != hv_self.lane;
         }
     }
@@ -72,9 +76,9 @@ static int64_t certain_room(const struct hv_levels *levels) {
     if (!levels->limit) {
         return unlimited;
     }
-    int64_t promised = hv_process->base;
-    for (uint32_t i = 0; i < hv_process->lane_count; i++) {
-        const struct hv_lane *lane = &hv_process->lanes[i];
+    int64_t promised = base;
+    for (uint32_t i = 0; i < lane_count; i++) {
+        const struct hv_lane *lane = &lanes[i];
         const int64_t net = HV_LOAD(lane->net);
         const int64_t ceiling = HV_LOAD(lane->ceiling);
         promised += lane != hv_self.lane && ceiling > net ? ceiling : net;
@@ -85,7 +89,7 @@ static int64_t certain_room(const struct hv_levels *levels) {
 
 /* Outside a scope, the process's own levels may be newer than the thread's copy. */
 static const struct hv_levels *binding_levels(void) {
-    return hv_view.scoped ? &hv_view.levels : &hv_process->levels;
+    return hv_view.scoped ? &hv_view.levels : &hv_own.levels;
 }
 
 static bool has_room(int64_t bytes) {
@@ -97,12 +101,15 @@ static bool has_room(int64_t bytes) {
 }
 
 static void add(int64_t bytes) {
-    _Atomic int64_t *total = hv_self.lane ? &hv_self.lane->net : &hv_process->base;
-    HV_STORE(*total, HV_LOAD(*total) + bytes);
+    struct hv_lane *lane = hv_self.lane;
+    _Atomic int64_t *total = lane ? &lane->net : &base;
+    const int64_t after = HV_LOAD(*total) + bytes;
+    HV_STORE(*total, after);
+    HV_STORE(*(lane ? &lane->shown->net : &hv_process->base), after);
 }
 
 static void renew_grant(void) {
-    const int64_t room = certain_room(&hv_process->levels);
+    const int64_t room = certain_room(&hv_own.levels);
     if (room < 0) {
         revoke_grants(); /* rounding has eaten into what the others were promised */
     }
@@ -110,10 +117,11 @@ static void renew_grant(void) {
     if (!lane) {
         return;
     }
-    const int64_t share = room / (2 * (int64_t)hv_process->lane_count);
+    const int64_t share = room / (2 * (int64_t)lane_count);
     const int64_t net = HV_LOAD(lane->net);
     const bool granted = share >= GRANT_LEAST && !hv_view.scoped;
     HV_STORE(lane->ceiling, granted ? net + (share < GRANT_MOST ? share : GRANT_MOST) : HV_REVOKED);
+    HV_STORE(lane->shown->high_counts, granted);
     lane->floor = net - GRANT_MOST;
 }
 
@@ -145,12 +153,12 @@ static bool settle(uint64_t reserved, int64_t change, bool may_refuse) {
         add(change);
     }
     if (hv_self.lane) {
-        HV_STORE(hv_self.lane->high, HV_LOAD(hv_self.lane->net));
+        HV_STORE(hv_self.lane->shown->high, HV_LOAD(hv_self.lane->net));
     }
     if (stands && change > 0) {
         update_peak();
     }
-    hv_timeline_mark(false);
+    hv_timeline_mark(hv_account_heap(), false);
     renew_grant();
     hv_unlock();
     return stands;
@@ -171,8 +179,17 @@ void hv_account_release(uint64_t bytes) {
     (void)hv_account_commit(0, -(int64_t)bytes, false);
 }
 
+uint64_t hv_account_heap(void) {
+    int64_t heap = base;
+    for (uint32_t i = 0; i < lane_count; i++) {
+        heap += HV_LOAD(lanes[i].net);
+    }
+    /* Below zero only if the program frees blocks that it got behind the shim's back. */
+    return heap < 0 ? 0 : (uint64_t)heap;
+}
+
 uint64_t hv_account_used(void) {
-    return hv_process_heap(hv_process) + hv_view.levels.pressure.amount;
+    return hv_account_heap() + hv_view.levels.pressure.amount;
 }
 
 uint64_t hv_account_take_high(void) {
@@ -186,10 +203,10 @@ uint64_t hv_account_take_high(void) {
  * passes, with its net, to a later thread that finds its owner gone. */
 static struct hv_lane *abandoned_lane(void) {
     static uint32_t cursor;
-    const uint32_t count = hv_process->lane_count;
+    const uint32_t count = lane_count;
     const uint32_t probes = count == HV_LANES_MAX || count < LANES_PROBED ? count : LANES_PROBED;
     for (uint32_t i = 0; i < probes; i++) {
-        struct hv_lane *lane = &hv_process->lanes[cursor++ % count];
+        struct hv_lane *lane = &lanes[cursor++ % count];
         if (syscall(SYS_tgkill, getpid(), lane->thread, 0) != 0 && errno == ESRCH) {
             return lane;
         }
@@ -199,13 +216,21 @@ static struct hv_lane *abandoned_lane(void) {
 
 void hv_account_join(void) {
     struct hv_lane *lane = abandoned_lane();
-    if (!lane && hv_process->lane_count < HV_LANES_MAX) {
-        lane = &hv_process->lanes[hv_process->lane_count];
-        *lane = (struct hv_lane){.ceiling = HV_REVOKED};
-        hv_process->lane_count++;
+    if (!lane && lane_count < HV_LANES_MAX) {
+        lane = &lanes[lane_count];
+        *lane = (struct hv_lane){.ceiling = HV_REVOKED, .shown = &hv_process->counters[lane_count]};
+        *lane->shown = (struct hv_counter){0};
+        hv_process->counter_count = ++lane_count;
     }
     if (lane) {
         lane->thread = gettid();
     }
     hv_self.lane = lane;
+}
+
+void hv_account_inherit(void) {
+    hv_process->base = base = (int64_t)hv_account_heap();
+    lane_count = 0;
+    heap_high = 0;
+    hv_self.lane = NULL;
 }

@@ -6,6 +6,18 @@
 
 #pragma GCC visibility push(hidden)
 
+/* A lane is one thread's share of the process's heap. Its grant is the room between `net` and
+ * `ceiling`, which the thread may use without taking the lock. */
+struct hv_lane {
+    alignas(HV_CACHE_LINE) _Atomic int64_t net; /* bytes allocated less bytes freed; may be < 0 */
+    _Atomic int64_t ceiling;                    /* or HV_REVOKED, for no grant */
+    int64_t floor;            /* how far `net` may fall before the spare room is handed back */
+    struct hv_counter *shown; /* where the tool sees it */
+    pid_t thread;
+};
+
+#define HV_REVOKED INT64_MIN
+
 /* Adds to the calling thread's lane if that stays within its grant. */
 HV_INLINE bool hv_lane_take(struct hv_lane *lane, int64_t bytes, bool raises_peak) {
     const int64_t before = HV_LOAD(lane->net);
@@ -19,8 +31,10 @@ HV_INLINE bool hv_lane_take(struct hv_lane *lane, int64_t bytes, bool raises_pea
         HV_STORE(lane->net, before);
         return false;
     }
-    if (raises_peak && HV_UNLIKELY(after > HV_LOAD(lane->high))) {
-        HV_STORE(lane->high, after);
+    struct hv_counter *shown = lane->shown;
+    HV_STORE(shown->net, after);
+    if (raises_peak && HV_UNLIKELY(after > HV_LOAD(shown->high))) {
+        HV_STORE(shown->high, after);
     }
     return true;
 }
@@ -32,6 +46,7 @@ HV_INLINE bool hv_lane_give(struct hv_lane *lane, int64_t bytes) {
         return false;
     }
     HV_STORE(lane->net, after);
+    HV_STORE(lane->shown->net, after);
     return true;
 }
 
@@ -43,6 +58,9 @@ bool hv_account_reserve(uint64_t bytes);
 bool hv_account_commit(uint64_t reserved, int64_t change, bool may_refuse);
 
 void hv_account_release(uint64_t bytes);
+
+/* The usable sizes of all live blocks. */
+uint64_t hv_account_heap(void);
 
 /* Heap plus pressure, as the calling thread sees them. */
 uint64_t hv_account_used(void);
@@ -57,6 +75,9 @@ void hv_account_revoke(void);
 
 /* The largest heap since the last call. */
 uint64_t hv_account_take_high(void);
+
+/* In a new child, once it has a record: starts from the heap at the fork, with no lanes. */
+void hv_account_inherit(void);
 
 #pragma GCC visibility pop
 

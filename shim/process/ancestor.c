@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 struct hv_ancestor hv_ancestor_self(void) {
-    return (struct hv_ancestor){hv_process, hv_process->serial, hv_process->life.pid};
+    return (struct hv_ancestor){hv_process, hv_own.serial, hv_own.pid};
 }
 
 bool hv_ancestor_alive(struct hv_ancestor ancestor) {

@@ -4,8 +4,9 @@
 #include "control/control.h"
 #include "control/forks.h"
 #include "control/units.h"
-#include "control/usage.h"
 #include "process/record.h"
+
+#define READING_PATIENCE (5 * HV_SECOND)
 
 /* Forks so far, and how many there had been when a search last found no child left. */
 static _Atomic uint32_t forks_made, forks_when_childless;
@@ -14,7 +15,7 @@ static _Atomic uint32_t forks_made, forks_when_childless;
 static _Atomic(struct hv_fork *) last_seen_alive;
 
 static bool is_own(const struct hv_fork *fork) {
-    return fork->serial && fork->parent_serial == hv_process->serial;
+    return fork->serial && fork->parent_serial == hv_own.serial;
 }
 
 static uint32_t record_count(void) {
@@ -47,21 +48,50 @@ bool hv_own_child_alive(void) {
 }
 
 uint64_t hv_own_children_cow(void) {
-    return hv_own_child_alive() ? hv_children_cow(hv_block, hv_process) : 0;
+    return hv_own_child_alive() ? hv_children_cow(hv_block, hv_own.serial) : 0;
 }
 
-void hv_own_children_sample(void) {
+void hv_give_up_measuring(struct hv_fork *fork) {
+    fork->unmeasured = true;
+    if (!hv_block->run.owner.pid) {
+        hv_note(HV_NOTE_COW_UNMEASURED); /* a tool finds it in the record */
+    }
+}
+
+/* Where this process can't read the figure, the child itself or the tool may. Waits for a reading
+ * of theirs that begins after now, unless the last attempt to measure it failed too. */
+static bool await_reading(struct hv_fork *fork) {
+    const uint32_t begun = fork->readings;
+    const uint64_t deadline = hv_now() + READING_PATIENCE;
+    while ((int32_t)(hv_fork_last_reading(fork) - begun) <= 0 && hv_fork_alive(fork)) {
+        const bool has_sampler = fork->idle || fork->held || hv_life_alive(&hv_block->run.owner);
+        if (fork->unmeasured || !has_sampler || hv_now() > deadline) {
+            return false;
+        }
+        hv_sleep(HV_MILLISECOND);
+    }
+    return true;
+}
+
+bool hv_own_children_sample(void) {
+    bool complete = true;
     for (uint32_t i = 0; i < record_count(); i++) {
-        if (is_own(&hv_block->forks[i])) {
-            (void)hv_fork_sample(hv_block, &hv_block->forks[i]);
+        struct hv_fork *fork = &hv_block->forks[i];
+        if (is_own(fork) && hv_fork_sample(hv_block, fork) == HV_READING_FAILED &&
+            !await_reading(fork)) {
+            hv_give_up_measuring(fork);
+            complete = false;
         }
     }
+    return complete;
 }
 
 /* When the list is full, the ended child that cost least makes way. */
 static struct hv_fork *vacant_record(void) {
-    if (hv_block->fork_count < HV_FORKS_MAX) {
-        return &hv_block->forks[hv_block->fork_count++];
+    const uint32_t count = hv_block->fork_count;
+    if (count < HV_FORKS_MAX) {
+        hv_block->fork_count = count + 1;
+        return &hv_block->forks[count];
     }
     struct hv_fork *least = NULL;
     for (uint32_t i = 0; i < HV_FORKS_MAX; i++) {
@@ -75,7 +105,7 @@ static struct hv_fork *vacant_record(void) {
     return least;
 }
 
-struct hv_child hv_own_children_add(bool idle, struct hv_cow_mode cow) {
+struct hv_child hv_own_children_add(bool idle, struct hv_cow_mode cow, uint64_t heap) {
     hv_control_lock(hv_block);
     struct hv_fork *fork = vacant_record();
     const uint32_t serial = (fork ? fork->serial : 0) + 1;
@@ -83,14 +113,13 @@ struct hv_child hv_own_children_add(bool idle, struct hv_cow_mode cow) {
     if (fork) {
         fork->serial = 0;
         *fork = (struct hv_fork){
-            .parent = hv_process->life.pid,
-            .parent_serial = hv_process->serial,
+            .parent = hv_own.pid,
+            .parent_serial = hv_own.serial,
             .idle = idle,
-            .heap = hv_process_heap(hv_process),
+            .heap = heap,
             .mode = cow,
             .time = hv_now(),
         };
-        hv_life_init(&fork->life);
         hv_fork_update_peak(fork);
         fork->serial = serial;
     }
@@ -114,7 +143,7 @@ void hv_own_children_started(struct hv_child child, pid_t pid) {
         fork->cow_peak = 0;
         fork->ended_at = hv_now();
     } else if (fork) {
-        (void)atomic_compare_exchange_strong(&fork->life.pid, &(pid_t){0}, pid);
+        hv_life_expect(&fork->life, pid);
     }
     hv_control_announce(hv_block); /* a fixed share of copy-on-write applies at once */
 }
@@ -123,7 +152,11 @@ void hv_sample_self_when_due(struct hv_fork *record, uint64_t *due) {
     const uint64_t now = hv_now();
     if (record && now >= *due) {
         /* A child that can't reach /proc, as after chroot, leaves the job to the tool. */
-        record->samples_itself = hv_fork_sample(hv_block, record);
+        const enum hv_reading reading = hv_fork_sample(hv_block, record);
+        record->samples_itself = reading == HV_READING_TAKEN;
+        if (reading == HV_READING_FAILED && !hv_life_alive(&hv_block->run.owner)) {
+            hv_give_up_measuring(record);
+        }
         *due = hv_now() + hv_sampling_rest(now);
     }
 }

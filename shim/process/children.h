@@ -8,8 +8,12 @@
 bool hv_own_child_alive(void);
 uint64_t hv_own_children_cow(void);
 
-/* Asks the kernel for each live child's copy-on-write. Call without the lock, since it is slow. */
-void hv_own_children_sample(void);
+/* Asks the kernel for each live child's copy-on-write. Call without the lock, since it is slow.
+ * Returns false if one could not be measured. */
+bool hv_own_children_sample(void);
+
+/* Marks a child's copy-on-write as unknown, once nobody is left who could read it. */
+void hv_give_up_measuring(struct hv_fork *fork);
 
 /* A hold on a fork record, which passes to another child once this one has ended. */
 struct hv_child {
@@ -18,7 +22,7 @@ struct hv_child {
 };
 
 /* Counts a child that is about to be forked. Hold the lock. */
-struct hv_child hv_own_children_add(bool idle, struct hv_cow_mode cow);
+struct hv_child hv_own_children_add(bool idle, struct hv_cow_mode cow, uint64_t heap);
 
 /* Notes the outcome of that fork: the child's pid, or -1. */
 void hv_own_children_started(struct hv_child child, pid_t pid);

@@ -5,6 +5,7 @@
 #include "control/attached.h"
 #include "control/forks.h"
 #include "control/units.h"
+#include "process/account.h"
 #include "process/ancestor.h"
 #include "process/children.h"
 
@@ -17,6 +18,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#define LONGEST_START (10 * HV_SECOND)
 #define LONGEST_NAP (10 * HV_MILLISECOND)
 
 static struct {
@@ -24,6 +26,7 @@ static struct {
     struct hv_child child;
     struct hv_ancestor keeper; /* whose child it is */
     bool deferred;             /* see hv_idle_inherit() */
+    bool could_not_start;
 } idle;
 
 static void close_descriptors(void) {
@@ -38,7 +41,8 @@ static void close_descriptors(void) {
 static _Noreturn void live_idly(struct hv_fork *record) {
     close_descriptors();
     (void)prctl(PR_SET_NAME, "heapvise-child");
-    hv_life_begin_cloned(&record->life);
+    hv_identity_renew();
+    hv_life_begin(&record->life);
     /* PR_SET_PDEATHSIG would fire when the creating thread ends, not the process. */
     for (uint64_t due = 0; !record->dismissed && hv_parent_alive(idle.keeper);) {
         hv_sample_self_when_due(record, &due);
@@ -58,7 +62,7 @@ static bool has_ended(pid_t pid) {
 
 static void start(struct hv_cow_mode cow) {
     idle.keeper = hv_ancestor_self();
-    idle.child = hv_own_children_add(true, cow);
+    idle.child = hv_own_children_add(true, cow, hv_account_heap());
     struct hv_fork *record = idle.child.record;
     /* The child keeps every signal blocked, so that none of the program's handlers runs in it. */
     const uint64_t all = UINT64_MAX;
@@ -70,7 +74,8 @@ static void start(struct hv_cow_mode cow) {
     }
     (void)syscall(SYS_rt_sigprocmask, SIG_SETMASK, &mask, NULL, sizeof mask);
     /* Until it has closed its descriptors, it would keep the program's ports and pipes open. */
-    while (pid > 0 && !record->life.pid && !has_ended(pid)) {
+    const uint64_t deadline = hv_now() + LONGEST_START;
+    while (pid > 0 && !record->life.pid && !has_ended(pid) && hv_now() < deadline) {
         hv_sleep(50 * HV_MICROSECOND);
     }
     hv_own_children_started(idle.child, pid);
@@ -109,7 +114,6 @@ static bool is_alive(void) {
 }
 
 void hv_idle_reconcile(bool asked, struct hv_cow_mode cow) {
-    static bool could_not_start;
     if (asked && idle.deferred && !hv_ancestor_alive(idle.keeper)) {
         hv_idle_claim();
     }
@@ -117,14 +121,15 @@ void hv_idle_reconcile(bool asked, struct hv_cow_mode cow) {
     if (idle.pid && (!wanted || !is_alive())) {
         stop();
     }
-    if (wanted && !idle.pid && !could_not_start) {
+    if (wanted && !idle.pid && !idle.could_not_start) {
         start(cow);
     }
-    could_not_start = wanted && !idle.pid;
+    idle.could_not_start = wanted && !idle.pid;
 }
 
 void hv_idle_inherit(void) {
     idle.deferred = idle.deferred || idle.pid;
+    idle.could_not_start = false;
     idle.pid = 0;
 }
 
@@ -147,13 +152,22 @@ static void withdraw_sigchld(pid_t pid) {
     }
 }
 
+/* __WCLONE chooses only a child with no exit signal, which a child of the program's own is not. */
+static bool is_own_clone(pid_t pid) {
+    siginfo_t info;
+    return syscall(SYS_waitid, P_PID, pid, &info, WEXITED | WNOHANG | WNOWAIT | __WCLONE, NULL) ==
+           0;
+}
+
 void hv_idle_reap_inherited(void) {
     for (uint32_t i = 0; i < hv_bounded(hv_block->fork_count, HV_FORKS_MAX); i++) {
         struct hv_fork *fork = &hv_block->forks[i];
-        if (fork->idle && fork->parent == getpid() && fork->life.pid > 0 && !fork->dismissed) {
+        const pid_t pid =
+            fork->idle && !fork->dismissed ? hv_identity_local_pid(&fork->life.expected) : 0;
+        if (pid && fork->parent == getpid() && is_own_clone(pid)) {
             fork->dismissed = true;
-            reap(fork->life.pid);
-            withdraw_sigchld(fork->life.pid);
+            reap(pid);
+            withdraw_sigchld(pid);
         }
     }
 }

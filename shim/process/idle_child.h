@@ -8,10 +8,10 @@
 void hv_idle_reconcile(bool asked, struct hv_cow_mode cow);
 
 /* In a new child. An ancestor's idle child already shares its pages, so it starts none of its own
- * until that ancestor ends, as a daemon's does, or... */
+ * until that ancestor ends, as a daemon's does, or until hv_idle_claim(). */
 void hv_idle_inherit(void);
 
-/* ...until child= is set again. */
+/* Call when child= is set: this process may then start a child of its own. */
 void hv_idle_claim(void);
 
 /* After exec: reaps the idle child of the program that this process was before. */

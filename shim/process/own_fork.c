@@ -4,6 +4,7 @@
 #include "control/forks.h"
 #include "platform/clock.h"
 #include "process/children.h"
+#include "process/record.h"
 
 #include <stdlib.h>
 #include <sys/syscall.h>
@@ -55,7 +56,9 @@ void hv_own_fork_wait(const struct hv_hold *hold) {
 
 void hv_own_fork_sample(void) {
     /* A vfork child shares these variables, but not the pid. */
-    if (own_record && own_record->life.pid == getpid()) {
-        (void)hv_fork_sample(hv_block, own_record);
+    if (own_record && hv_own.pid == getpid() &&
+        hv_fork_sample(hv_block, own_record) == HV_READING_FAILED &&
+        !hv_fork_last_reading(own_record)) {
+        hv_give_up_measuring(own_record);
     }
 }

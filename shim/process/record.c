@@ -6,12 +6,17 @@
 #include "stack/program.h"
 
 #include <string.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
+struct hv_process *hv_process;
+struct hv_own hv_own;
+__thread struct hv_view hv_view;
+
 static struct hv_process *vacant_record(void) {
-    if (hv_block->process_count < HV_PROCESSES_MAX) {
-        return &hv_block->processes[hv_block->process_count++];
+    const uint32_t count = hv_block->process_count;
+    if (count < HV_PROCESSES_MAX) {
+        hv_block->process_count = count + 1;
+        return &hv_block->processes[count];
     }
     const struct hv_process *reported = hv_process_with_highest_peak(hv_block);
     for (uint32_t i = 0; i < HV_PROCESSES_MAX; i++) {
@@ -26,17 +31,7 @@ static struct hv_process *vacant_record(void) {
     return NULL;
 }
 
-/* _Fork registers glibc's list of robust mutexes again, and the program may rely on it. */
-static bool has_robust_list(void) {
-    void *head = NULL;
-    size_t size = 0;
-    return syscall(SYS_get_robust_list, 0, &head, &size) == 0 && head;
-}
-
-struct hv_process *hv_process;
-__thread struct hv_view hv_view;
-
-void hv_process_claim(enum hv_birth birth, uint64_t heap, struct hv_levels levels) {
+void hv_process_claim(bool forked) {
     /* With every record in use the shim still does its work, but out of the report's sight. */
     static struct hv_process unlisted;
     hv_control_lock(hv_block);
@@ -45,18 +40,19 @@ void hv_process_claim(enum hv_birth birth, uint64_t heap, struct hv_levels level
         record = memset(&unlisted, 0, offsetof(struct hv_process, points));
         hv_block->totals.processes_untracked++;
     }
-    hv_life_init(&record->life);
-    if (birth == HV_BIRTH_CLONE && !has_robust_list()) {
-        hv_life_begin_cloned(&record->life);
-    } else {
-        hv_life_begin(&record->life);
-    }
+    hv_life_begin(&record->life);
     record->parent = getppid();
-    record->forked = birth != HV_BIRTH_EXEC;
+    record->forked = hv_own.forked = forked;
     memcpy(record->executable, hv_program_path(), sizeof record->executable);
-    record->levels = levels;
-    record->base = (int64_t)heap;
-    record->serial = ++hv_block->totals.processes;
+    record->levels = hv_own.levels;
+    record->generation = hv_own.generation;
+    record->serial = hv_own.serial = ++hv_block->totals.processes;
     hv_control_unlock(hv_block);
+    hv_own.pid = getpid();
     hv_process = record;
+}
+
+void hv_process_set_levels(struct hv_levels levels, uint64_t generation) {
+    hv_process->levels = hv_own.levels = levels;
+    hv_process->generation = hv_own.generation = generation;
 }

@@ -6,8 +6,20 @@
 
 #pragma GCC visibility push(hidden)
 
-/* NULL until the shim has started. */
+/* Where this process shows its state to the tool. NULL until the shim has started. */
 extern struct hv_process *hv_process;
+
+/* That state itself, in private memory. So a child's copy is the state at the instant of the fork,
+ * whatever its parent does next, and a stray write to the control block can't change it. */
+struct hv_own {
+    pid_t pid;
+    uint32_t serial; /* of its record */
+    bool forked;
+    struct hv_levels levels;
+    uint64_t generation; /* the last that `levels` reflects */
+};
+
+extern struct hv_own hv_own;
 
 /* The settings as one thread sees them. core/ keeps this up to date. */
 struct hv_view {
@@ -17,14 +29,11 @@ struct hv_view {
 
 extern __thread struct hv_view hv_view;
 
-enum hv_birth {
-    HV_BIRTH_EXEC,
-    HV_BIRTH_FORK,
-    HV_BIRTH_CLONE, /* a fork that skipped the fork handlers */
-};
+/* Points hv_process at a new record, with this process's levels and an empty heap. */
+void hv_process_claim(bool forked);
 
-/* Points hv_process at a new record that starts with `heap` and `levels`. */
-void hv_process_claim(enum hv_birth birth, uint64_t heap, struct hv_levels levels);
+/* Changes the process's levels, and says that they reflect `generation`. Hold the lock. */
+void hv_process_set_levels(struct hv_levels levels, uint64_t generation);
 
 #pragma GCC visibility pop
 

@@ -1,10 +1,10 @@
 #include "process/timeline.h"
 
 #include "control/units.h"
-#include "control/usage.h"
 #include "process/children.h"
 #include "process/record.h"
 
+static uint32_t point_count;
 static uint64_t pending_high;
 static uint64_t spacing = HV_MILLISECOND;
 static bool last_is_kept;
@@ -17,8 +17,9 @@ void hv_timeline_raise(uint64_t used) {
     pending_high = larger(pending_high, used);
 }
 
-/* Keeps the last point in each stretch of `spacing`. A reader takes a level to hold until the next
- * point, so the point before a quiet spell must never be merged into the one after it. */
+/* Cuts time into stretches of `spacing`, and keeps the last point of each. Merging by time, and not
+ * simply in pairs, keeps the point before a long quiet spell: a chart draws its level all through
+ * it. */
 static void merge_neighbours(struct hv_point *points) {
     uint32_t count = HV_POINTS_MAX;
     while (count > HV_POINTS_MAX * 3 / 4 && spacing < UINT64_MAX / 2) {
@@ -33,13 +34,13 @@ static void merge_neighbours(struct hv_point *points) {
         }
         count = kept;
     }
-    hv_process->point_count = hv_bounded(count, HV_POINTS_MAX - 1);
+    hv_process->point_count = point_count = hv_bounded(count, HV_POINTS_MAX - 1);
 }
 
-void hv_timeline_mark(bool keep) {
+void hv_timeline_mark(uint64_t heap, bool keep) {
     struct hv_point *points = hv_process->points;
-    const struct hv_levels *levels = &hv_process->levels;
-    const uint64_t used = hv_process_heap(hv_process) + levels->pressure.amount;
+    const struct hv_levels *levels = &hv_own.levels;
+    const uint64_t used = heap + levels->pressure.amount;
     struct hv_point point = {
         .time = hv_now(),
         .used = used,
@@ -51,14 +52,22 @@ void hv_timeline_mark(bool keep) {
         .guard = levels->guard,
     };
     pending_high = 0;
-    if (hv_process->point_count == HV_POINTS_MAX) {
+    if (point_count == HV_POINTS_MAX) {
         merge_neighbours(points);
     }
-    uint32_t count = hv_process->point_count;
+    uint32_t count = point_count;
     if (count >= 2 && !last_is_kept && point.time - points[count - 2].time < spacing) {
         point.high = larger(point.high, points[--count].high);
     }
     points[count] = point;
-    atomic_store_explicit(&hv_process->point_count, count + 1, memory_order_release);
+    point_count = count + 1;
+    atomic_store_explicit(&hv_process->point_count, point_count, memory_order_release);
     last_is_kept = keep;
+}
+
+void hv_timeline_restart(void) {
+    point_count = 0;
+    pending_high = 0;
+    spacing = HV_MILLISECOND;
+    last_is_kept = false;
 }

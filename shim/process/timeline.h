@@ -8,6 +8,9 @@
 void hv_timeline_raise(uint64_t used);
 
 /* Records the present. Unless `keep`, the next call may replace this point. */
-void hv_timeline_mark(bool keep);
+void hv_timeline_mark(uint64_t heap, bool keep);
+
+/* In a new child, whose timeline starts empty. */
+void hv_timeline_restart(void);
 
 #endif

@@ -127,8 +127,14 @@ static struct hv_bytes image_for(const struct hv_module *module) {
     }
     starved = false;
     struct symbol_file *file = &files[opened++ % FILES_KEPT];
-    unmap(file->image);
-    *file = (struct symbol_file){hash, image};
+    /* In this order, the entry is valid whenever another thread forks. */
+    const struct hv_bytes former = file->module_hash ? file->image : (struct hv_bytes){0};
+    file->module_hash = 0;
+    atomic_signal_fence(memory_order_seq_cst);
+    file->image = image;
+    atomic_signal_fence(memory_order_seq_cst);
+    file->module_hash = hash;
+    unmap(former);
     return image;
 }
 

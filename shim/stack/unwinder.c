@@ -14,6 +14,7 @@
 #include "stack/unwinder.h"
 
 #include "control/attached.h"
+#include "platform/clock.h"
 #include "platform/loader.h"
 #include "platform/memory.h"
 
@@ -47,6 +48,18 @@ static struct {
     __typeof__(unw_get_reg) *get_register;
     search_table_function *search_table;
 } unwind;
+
+/* libunwind has locks of its own, and a child that is forked while one is held can never use it. So
+ * it is left alone while a fork is being made. That wait has a deadline, because the fork may
+ * itself be waiting for a lock of libc's that the caller holds. */
+#define FORK_PATIENCE (250 * HV_MILLISECOND)
+
+static struct {
+    _Atomic uint32_t being_made;
+    uint64_t quiet_until;
+    _Atomic bool in_library;
+    bool library_lost;
+} forks;
 
 struct context {
     const struct hv_object *object;
@@ -134,7 +147,7 @@ static int read_register(unw_addr_space_t space, unw_regnum_t number, unw_word_t
 }
 
 /* Replaces the context's frame with its caller's. `rax` may be NULL. */
-static bool step(struct context *context, unw_word_t *rax) {
+static bool ask_library(struct context *context, unw_word_t *rax) {
     static unw_cursor_t cursor;
     struct hv_origin caller;
     if (!unwind.space || unwind.init(&cursor, unwind.space, context) != 0 ||
@@ -146,6 +159,34 @@ static bool step(struct context *context, unw_word_t *rax) {
     }
     context->frame = caller;
     return true;
+}
+
+static bool step(struct context *context, unw_word_t *rax) {
+    if (forks.library_lost) {
+        hv_note(HV_NOTE_UNWINDER_LOST);
+        return false;
+    }
+    while (forks.being_made && hv_now() < forks.quiet_until) {
+        hv_sleep(50 * HV_MICROSECOND);
+    }
+    forks.in_library = true;
+    const bool stepped = ask_library(context, rax);
+    forks.in_library = false;
+    return stepped;
+}
+
+void hv_unwinder_before_fork(void) {
+    forks.being_made++;
+    forks.quiet_until = hv_now() + FORK_PATIENCE;
+}
+
+void hv_unwinder_after_fork(void) {
+    forks.being_made--;
+}
+
+void hv_unwinder_inherit(void) {
+    forks.being_made = 0;
+    forks.library_lost = forks.in_library;
 }
 
 bool hv_unwinder_step(const struct hv_object *object, struct hv_origin *frame) {

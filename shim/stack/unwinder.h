@@ -24,6 +24,11 @@ void hv_unwinder_load(void);
 
 bool hv_unwinder_tried(void);
 
+/* Call around a fork: the first with the lock, the second in the parent, the third in any child. */
+void hv_unwinder_before_fork(void);
+void hv_unwinder_after_fork(void);
+void hv_unwinder_inherit(void);
+
 /* These need the lock. `object` holds the frame's code. */
 struct hv_step hv_unwinder_decode(const struct hv_object *object, uintptr_t pc);
 bool hv_unwinder_step(const struct hv_object *object, struct hv_origin *frame);

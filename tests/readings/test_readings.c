@@ -43,6 +43,8 @@ Test(readings, unreadable_output_is_not_empty) {
                 host_path("planted"), "drops_output");
     assert_says("pread:*/heapvise-*", "can't read the command's output", "test",
                 scenario("sh echo bad\nexpect reply != bad\n"));
+    assert_says("pread:*/heapvise-*", "can't read the program's output", "test",
+                scenario("start printf bad\nexpect exit == 0\nexpect log != bad\n"));
 }
 
 Test(readings, an_unreadable_sanitizer_report_is_not_handled) {

@@ -53,7 +53,7 @@ Test(control, a_stale_file_is_replaced) {
 
 Test(control, a_file_in_use_is_left_alone) {
     const char *path = temp_path("control");
-    hv_life_begin(&create(path, "")->run.owner);
+    hv_life_hold(&create(path, "")->run.owner);
     assert_left_alone(path, "in use by another run");
 }
 
@@ -143,7 +143,7 @@ Test(control, a_wrong_variable_stops_the_program_before_it_starts) {
 
 Test(control, a_preloaded_program_does_not_join_a_run_with_other_settings) {
     const char *path = temp_path("control");
-    hv_life_begin(&create(path, "")->run.owner);
+    hv_life_hold(&create(path, "")->run.owner);
     const struct outcome run = run_command((struct command){
         .argv = WORDS("true"),
         .directory = build_path("lib"),

@@ -12,6 +12,7 @@
  * The settings and the control block are in shim/control, which the shim uses too. */
 #include "base/text.h"
 #include "commands/command.h"
+#include "control/control.h"
 #include "platform/clock.h"
 
 #include <errno.h>
@@ -81,6 +82,7 @@ int main(int argc, const char **argv) {
     static char line[BUFSIZ];
     setvbuf(stderr, line, _IOLBF, sizeof line);
     hv_clock_init();
+    hv_control_survive_lost_pages();
 
     struct hv_error error;
     int status = EXIT_WELL;

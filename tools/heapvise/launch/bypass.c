@@ -2,9 +2,22 @@
 
 #include "platform/procfs.h"
 
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
+
+static void note_stray(struct bypass *bypass, pid_t launched) {
+    const struct hv_identity identity = hv_identity_of(launched);
+    struct hv_proc proc;
+    if (hv_identity_open(&identity, &proc) != HV_PRESENT) {
+        return;
+    }
+    const ssize_t length =
+        readlinkat(proc.folder, "exe", bypass->stray_executable, HV_NAME_MAX - 1);
+    if (length > 0) {
+        bypass->stray_executable[length] = '\0';
+    }
+    hv_proc_close(proc);
+}
 
 void bypass_sample(struct bypass *bypass, struct hv_block *block, pid_t launched) {
     bool attached = false;
@@ -13,21 +26,21 @@ void bypass_sample(struct bypass *bypass, struct hv_block *block, pid_t launched
         if (!process->serial || !hv_life_alive(&process->life)) {
             continue;
         }
-        attached = attached || process->life.pid == launched;
+        attached = attached || hv_identity_local_pid(&process->life.own) == launched;
+        struct hv_proc proc;
+        if (!hv_life_open(&process->life, &proc)) {
+            continue;
+        }
         struct hv_task_state state;
-        if (hv_procfs_state(process->life.pid, &state) && state.anonymous > bypass->resident) {
+        if (hv_procfs_state(proc, &state) && state.anonymous > bypass->resident) {
             bypass->resident = state.anonymous;
             memcpy(bypass->resident_executable, process->executable, HV_NAME_MAX - 1);
         }
+        hv_proc_close(proc);
     }
     if (attached) {
         bypass->stray_executable[0] = '\0';
     } else if (launched) {
-        char link[32];
-        snprintf(link, sizeof link, "/proc/%d/exe", launched);
-        const ssize_t length = readlink(link, bypass->stray_executable, HV_NAME_MAX - 1);
-        if (length > 0) {
-            bypass->stray_executable[length] = '\0';
-        }
+        note_stray(bypass, launched);
     }
 }

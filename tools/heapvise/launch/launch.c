@@ -130,7 +130,7 @@ static bool prepare_block(struct launch *launch, const struct launch_plan *plan,
     if (!launch->block) {
         return false;
     }
-    hv_life_begin(&launch->block->run.owner);
+    hv_life_hold(&launch->block->run.owner);
     hv_control_set_command(launch->block, plan->argv);
     if (plan->probes) {
         launch->block->probes = *plan->probes;
@@ -281,8 +281,15 @@ bool launch_check_end(const struct launch *launch, struct hv_error *error) {
            hv_fail(error, "can't read the program's exit status: %s", strerror(launch->wait_error));
 }
 
+/* Once the program has been reaped, its number may pass to another's group. The group is known to
+ * be the run's as long as it holds a child of ours, and its orphans become our children. */
+static bool owns_group(const struct launch *launch) {
+    siginfo_t state;
+    return waitid(P_PGID, (id_t)launch->pid, &state, WEXITED | WNOHANG | WNOWAIT | __WALL) == 0;
+}
+
 void launch_close(struct launch *launch) {
-    if (launch->pid && launch->contained) {
+    if (launch->pid && launch->contained && owns_group(launch)) {
         kill(-launch->pid, SIGKILL);
     }
     if (launch->pid && !launch->ended) {

@@ -64,6 +64,10 @@ static json_t *name_or_null(const char *name) {
     return name ? json_string(name) : json_null();
 }
 
+static json_t *count_unless(bool unknown, uint64_t count) {
+    return unknown ? json_null() : count_to_json(count);
+}
+
 static json_t *percent_or_null(uint32_t share) {
     return share ? json_real((double)share / HV_PERCENT) : json_null();
 }
@@ -149,9 +153,10 @@ static json_t *fork_item(const struct source *source, uint32_t index) {
         return json_null();
     }
     const bool alive = hv_fork_alive(fork);
+    const bool unknown = hv_fork_unmeasured(fork);
     return OBJECT({"pid", json_integer(fork->parent)}, {"child", json_integer(fork->life.pid)},
-                  {"cow_peak", count_to_json(fork->cow_peak)},
-                  {"cow", count_to_json(alive ? hv_fork_cow(fork) : 0)},
+                  {"cow_peak", count_unless(unknown, fork->cow_peak)},
+                  {"cow", count_unless(alive && unknown, alive ? hv_fork_cow(fork) : 0)},
                   {"cow_measured", json_boolean(!fork->mode.fixed)},
                   {"heap", count_to_json(fork->heap)}, {"alive", json_boolean(alive)},
                   {"idle", json_boolean(fork->idle)}, {"held", json_boolean(fork->held)},
@@ -272,7 +277,7 @@ static json_t *memory(const struct source *source) {
                   {"pressure", count_to_json(usage->pressure)},
                   {"maxmemory", count_to_json(usage->levels.maxmemory)},
                   {"limit", count_to_json(usage->levels.limit)},
-                  {"cow", count_to_json(usage->cow)});
+                  {"cow", count_unless(usage->cow_unknown, usage->cow)});
 }
 
 static json_t *settings(const struct source *source) {
@@ -323,6 +328,7 @@ json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct
         {"forks", array_of(&source, block->fork_count, HV_FORKS_MAX, fork_item)},
         {"processes", array_of(&source, block->process_count, HV_PROCESSES_MAX, process_item)},
         {"census", array_of(&source, block->site_count, HV_SITES_MAX, census_item)});
+    hv_control_check(block);
     if (report && !warnings_add(report, block, bypass)) {
         json_decref(report);
         return NULL;

@@ -4,6 +4,7 @@
 #include "control/usage.h"
 #include "scenario/run.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -12,6 +13,9 @@ enum {
 };
 
 /* ---- shim.FIELD ---- */
+
+/* No real figure is this large. */
+#define UNMEASURED UINT64_MAX
 
 struct figures {
     uint64_t used, peak, pressure, maxmemory, limit, cow, cow_peak;
@@ -65,7 +69,7 @@ static struct figures take_figures(struct hv_block *block) {
         .pressure = usage.pressure,
         .maxmemory = usage.levels.maxmemory,
         .limit = usage.levels.limit,
-        .cow = usage.cow,
+        .cow = usage.cow_unknown ? UNMEASURED : usage.cow,
         .fault_count = block->totals.faults,
         .violations = block->totals.violations,
         .resizes = block->totals.resizes,
@@ -75,16 +79,22 @@ static struct figures take_figures(struct hv_block *block) {
     for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
         struct hv_fork *fork = &block->forks[i];
         figures.held += fork->serial && fork->held && hv_fork_alive(fork);
-        figures.cow_peak = fork->cow_peak > figures.cow_peak ? fork->cow_peak : figures.cow_peak;
+        const uint64_t peak = hv_fork_unmeasured(fork) ? UNMEASURED : fork->cow_peak;
+        figures.cow_peak = peak > figures.cow_peak ? peak : figures.cow_peak;
     }
     return figures;
 }
 
-static void read_figure(struct hv_block *block, const struct figure *figure, struct value *value) {
+static bool read_figure(struct hv_block *block, const struct figure *figure, struct value *value,
+                        struct hv_error *error) {
     const struct figures figures = take_figures(block);
     uint64_t number;
     memcpy(&number, (const char *)&figures + figure->offset, sizeof number);
     value_set_number(value, number > INT64_MAX ? INT64_MAX : (int64_t)number);
+    return number != UNMEASURED ||
+           hv_fail(error,
+                   "%s could not be measured, because what it needs in /proc could not be read",
+                   figure->name);
 }
 
 /* ---- All names ---- */
@@ -168,11 +178,14 @@ bool value_read(struct scope *scope, const char *name, struct value *value,
     if (!run) {
         value->unknown = true;
     } else if (figure) {
-        read_figure(run->server.launch.block, figure, value);
+        return read_figure(run->server.launch.block, figure, value, error);
     } else if (source == SOURCE_INFO) {
         return client_info(run, name + stem + 1, &value->text, error);
     } else if (source == SOURCE_LOG) {
-        buffer_add_file_end(&value->text, run->server.log, LOG_SIZE_MAX);
+        if (!buffer_add_file_end(&value->text, run->server.log, LOG_SIZE_MAX)) {
+            hv_fail(error, "can't read the program's output: %s", strerror(errno));
+            return run_break(run);
+        }
     } else if (source == SOURCE_REPLY) {
         buffer_add_string(&value->text, buffer_text(&run->reply));
     } else if (server_await_end(run, error)) {

@@ -6,7 +6,6 @@
 #include "sweep/replay.h"
 #include "sweep/sanitizer.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -72,26 +71,26 @@ static bool take_evidence(struct run *run, struct launch *launch, struct hv_erro
 /* ---- A program ---- */
 
 /* The longest that one of the process's threads has spent waiting for a core. */
-static uint64_t time_queued(pid_t pid) {
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "/proc/%d/task", pid);
-    DIR *threads = opendir(path);
-    if (!threads) {
+static uint64_t time_queued(const struct hv_identity *process) {
+    struct hv_proc proc;
+    if (hv_identity_open(process, &proc) != HV_PRESENT) {
         return 0;
     }
     uint64_t longest = 0;
-    for (const struct dirent *thread; (thread = readdir(threads));) {
-        snprintf(path, sizeof path, "/proc/%d/task/%s/schedstat", pid, thread->d_name);
-        FILE *file = thread->d_name[0] == '.' ? NULL : fopen(path, "re");
-        char line[128];
-        const char *second = file && fgets(line, sizeof line, file) ? strchr(line, ' ') : NULL;
-        const uint64_t queued = second ? strtoull(second, NULL, 10) : 0;
-        longest = queued > longest ? queued : longest;
-        if (file) {
-            fclose(file);
+    struct hv_proc_listing threads;
+    if (hv_proc_list(proc, "task", &threads)) {
+        for (pid_t thread; (thread = hv_proc_list_next(&threads));) {
+            char name[32];
+            char line[128];
+            snprintf(name, sizeof name, "task/%d/schedstat", thread);
+            const char *second =
+                hv_proc_read(proc, name, line, sizeof line) ? strchr(line, ' ') : NULL;
+            const uint64_t queued = second ? strtoull(second, NULL, 10) : 0;
+            longest = queued > longest ? queued : longest;
         }
+        hv_proc_list_end(&threads);
     }
-    closedir(threads);
+    hv_proc_close(proc);
     return longest;
 }
 
@@ -101,10 +100,13 @@ static bool is_overdue(struct launch *launch, uint64_t elapsed, uint64_t timeout
     if (elapsed < timeout) {
         return false;
     }
-    uint64_t queued = time_queued(launch->pid);
+    const struct hv_identity launched = hv_identity_of(launch->pid);
+    uint64_t queued = time_queued(&launched);
     for (uint32_t i = 0; i < hv_bounded(launch->block->process_count, HV_PROCESSES_MAX); i++) {
         struct hv_life *life = &launch->block->processes[i].life;
-        queued += life->pid != launch->pid && hv_life_alive(life) ? time_queued(life->pid) : 0;
+        if (hv_identity_local_pid(&life->own) != launch->pid && hv_life_alive(life)) {
+            queued += time_queued(hv_life_identity(life));
+        }
     }
     return elapsed - timeout >= queued || elapsed / STARVATION_MAX >= timeout;
 }
