@@ -68,8 +68,9 @@ $(BUILD)/obj/source: | $(BUILD_READY)
 test-products: all $(TEST_PRODUCTS)
 test-binaries: test-products $(SUITES:%=$(BUILD)/tests/%)
 
-# Suites run one after another, since Criterion spreads each over the cores.
+# Criterion spreads a suite over the cores, but they idle while tests wait, and as a suite ends. So
+# two suites run at a time, and the output of each is printed when it ends.
 test: test-packages
 	@$(MAKE) $(PARALLEL) --silent test-binaries
-	@$(MAKE) --no-print-directory --keep-going -j1 $(TEST_TARGETS)
+	@$(MAKE) --no-print-directory --keep-going -j2 --output-sync=target $(TEST_TARGETS)
 	@echo "All suites passed."
