@@ -49,11 +49,10 @@ Test(unmeasured, a_parent_that_cannot_read_waits_for_a_fresh_reading_from_its_ch
 }
 
 /* Runs heapvise where /proc holds only the link that it finds its shim by. */
-#define WITHOUT_PROC(...)                                                                        \
-    RUN("unshare", "-Urm", "sh", "-ec",                                                          \
-        "mount -t tmpfs none /proc; mkdir /proc/self; ln -s \"$0\" /proc/self/exe; exec \"$0\" " \
-        "\"$@\"",                                                                                \
-        heapvise_path(), __VA_ARGS__)
+static const char hide_proc[] =
+    "mount -t tmpfs none /proc; mkdir /proc/self; ln -s \"$0\" /proc/self/exe; exec \"$0\" \"$@\"";
+#define WITHOUT_PROC(...) \
+    RUN("unshare", "-Urm", "sh", "-ec", hide_proc, heapvise_path(), __VA_ARGS__)
 
 Test(unmeasured, a_report_says_unknown_and_not_zero) {
     const char *path = temp_path("report.json");

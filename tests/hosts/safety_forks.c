@@ -121,13 +121,15 @@ static void *keep_forking(void *unused) {
 
 /* With streams already open, popen allocates under a lock that glibc's fork also takes. */
 static void popen_meets_fork(void) {
-    FILE *streams[12];
-    for (size_t i = 0; i < COUNT(streams); i++) {
-        CHECK(streams[i] = popen("exit", "r")); /* NOLINT(cert-env33-c) */
+    enum {
+        STREAMS = 12
+    };
+    for (int i = 0; i < STREAMS; i++) {
+        CHECK(popen("exit", "r")); /* NOLINT(cert-env33-c) */
     }
     const pthread_t forker = spawn(keep_forking, NULL);
     CHECK(prctl(PR_SET_NAME, "opener") == 0);
-    for (size_t i = 0; i < COUNT(streams); i++) {
+    for (int i = 0; i < STREAMS; i++) {
         CHECK(pclose(popen("exit", "r")) == 0); /* NOLINT(cert-env33-c) */
     }
     stop = true;
