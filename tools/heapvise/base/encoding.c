@@ -70,9 +70,22 @@ static bool read_raw(FILE *file, const char *path, struct bytes *raw, struct hv_
     }
 }
 
+/* CRLF, and a CR alone, become LF. */
+static void unify_line_ends(struct bytes *text) {
+    size_t size = 0;
+    for (size_t i = 0; i < text->size; i++) {
+        const char next = text->data[i];
+        if (next != '\r' || i + 1 == text->size || text->data[i + 1] != '\n') {
+            text->data[size++] = (char)(next == '\r' ? '\n' : next);
+        }
+    }
+    text->size = size;
+}
+
 /* `before` is the text that was read before the thing that is wrong. */
 static bool refuse(const char *path, struct bytes before, const char *what,
                    struct hv_error *error) {
+    unify_line_ends(&before);
     size_t line = 1;
     for (size_t i = 0; i < before.size; i++) {
         line += before.data[i] == '\n';
@@ -114,8 +127,12 @@ static bool decode(struct bytes *text, const char *path, struct hv_error *error)
     if (encoding.utf16 && !convert(text, encoding.utf16, path, error)) {
         return false;
     }
+    if (memchr(text->data, '\0', text->size)) {
+        return refuse(path, *text, "a NUL character", error);
+    }
+    unify_line_ends(text);
     text->data[text->size] = '\0';
-    return strlen(text->data) == text->size || refuse(path, *text, "a NUL character", error);
+    return true;
 }
 
 char *text_file_load(const char *path, size_t *size, struct hv_error *error) {

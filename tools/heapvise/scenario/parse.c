@@ -19,17 +19,6 @@ bool is_scenario_name(const char *name) {
     return suffix && strcasecmp(suffix, SCENARIO_SUFFIX) == 0;
 }
 
-/* CRLF, and a CR alone, become LF. */
-static void unify_line_ends(char *text) {
-    char *out = text;
-    for (; *text; text++) {
-        if (text[0] != '\r' || text[1] != '\n') {
-            *out++ = (char)(*text == '\r' ? '\n' : *text);
-        }
-    }
-    *out = '\0';
-}
-
 static bool find_type(const char *word, size_t length, enum step_type *type,
                       struct hv_error *error) {
     char name[64];
@@ -122,7 +111,6 @@ struct scenario *scenario_load(const char *path, struct hv_error *error) {
     if (ok && (scenario->source = text_file_load(path, &size, error))) {
         struct checker checker = {0};
         unsigned line = 1;
-        unify_line_ends(scenario->source);
         ok = workspace_provide(NULL, &checker.scope, error) &&
              parse_lines(scenario, &checker, &line, error);
         scope_free(&checker.scope);
