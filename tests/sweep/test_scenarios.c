@@ -43,6 +43,35 @@ RedisTest(scenarios, redis_aborts_when_it_cannot_make_a_client) {
     cr_assert_eq(count_sites(swept, "crash", NULL) + count_sites(swept, "abort", NULL), 1);
 }
 
+Test(scenarios, only_sites_after_the_sweep_step_are_tried) {
+    const char *path = scenario(text("start '%s' unchecked\n"
+                                     "expect exit == 0\n"
+                                     "start heapvise-kv --unixsocket $SOCKET\n"
+                                     "send SET before value\n"
+                                     "set fail=off\n"
+                                     "expect reply == OK\n"
+                                     "sweep\n"
+                                     "send SET after value\n"
+                                     "send GET before\n"
+                                     "expect reply == value\n",
+                                     host_path("planted")));
+    const struct swept swept = SWEEP(path);
+    assert_status(swept.run, 0);
+    cr_assert_gt(count_sites(swept, "handled", NULL), 0);
+    cr_assert_eq(count_sites(swept, "handled", "loop_run"), count_sites(swept, NULL, NULL));
+    assert_status(RUN(heapvise_path(), "test", path), 0);
+    assert_status(RUN(heapvise_path(), "test", "--fail", "in:unchecked", path), 1);
+}
+
+Test(scenarios, a_program_that_starts_after_the_sweep_step_is_swept_whole) {
+    const char *path = scenario(text("start '%s' leaks\nexpect exit == 0\nsweep\n"
+                                     "start '%s' unchecked\nexpect exit == 0\n",
+                                     host_path("planted"), host_path("planted")));
+    cr_assert_str_eq(string_at(the_site(SWEEP(path), NULL, NULL), "outcome"), "crash");
+    assert_refused(RUN(heapvise_path(), "sweep", scenario("sweep\nsweep\n")),
+                   "one `sweep` at most");
+}
+
 Test(scenarios, one_that_is_malformed_or_fails_by_itself_is_refused) {
     assert_refused(RUN(heapvise_path(), "sweep", scenario("strat true\n")), "a.scenario:1: ");
     assert_refused(RUN(heapvise_path(), "sweep", scenario("start true\nexpect exit == 7\n")),

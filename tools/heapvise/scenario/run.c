@@ -36,6 +36,17 @@ bool run_pause(struct run *run, uint64_t nanoseconds, struct hv_error *error) {
 }
 
 bool run_in_time(struct run *run, const char *subject, const char *verb, struct hv_error *error) {
+    const struct scenario_options *options = run->options;
+    const enum scenario_advice advice = options->advise
+                                            ? options->advise(options->context, &run->server.launch)
+                                            : SCENARIO_KEEP_WAITING;
+    if (advice == SCENARIO_GIVE_UP) {
+        hv_fail(error, "%s did not %s, and every thread is blocked for good", subject, verb);
+        return run_fail(run, SCENARIO_TIMED_OUT);
+    }
+    if (advice == SCENARIO_RESTART_CLOCK) {
+        run_extend(run);
+    }
     if (hv_now() < run->deadline) {
         return true;
     }
@@ -121,6 +132,15 @@ static void wind_down(struct run *run) {
     }
 }
 
+static bool has_sweep_step(const struct scenario *scenario) {
+    for (size_t i = 0; i < scenario->count; i++) {
+        if (scenario->steps[i].type == STEP_SWEEP) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool scenario_run(const struct scenario *scenario, const struct scenario_options *options,
                   struct scenario_result *result, struct hv_error *error) {
     *result = (struct scenario_result){0};
@@ -132,6 +152,8 @@ bool scenario_run(const struct scenario *scenario, const struct scenario_options
     run->options = options;
     run->step = scenario->steps;
     run->scope.run = run;
+    run->before_sweep =
+        options->probes && options->probes->census.terms && has_sweep_step(scenario);
     signals_capture();
     orphans_adopt();
 

@@ -43,6 +43,7 @@ struct run {
     uint64_t deadline;
     enum scenario_end end;
     int interruption;
+    bool before_sweep; /* this is a sweep's run, and its `sweep` step is still to come */
 
     struct scope scope;
     struct workspace workspace;
@@ -88,6 +89,10 @@ bool run_will_talk(const struct run *run);
 
 bool server_start(struct run *run, const char *const *argv, unsigned names, struct hv_error *error);
 bool server_set(struct run *run, struct hv_change *change, struct hv_error *error);
+
+/* Puts the caller's rules in force, and starts the count of calls at each site afresh. */
+bool server_begin_sweep(struct run *run, struct hv_error *error);
+
 bool server_is_running(struct server *server);
 void server_signal(struct server *server, int signal);
 bool server_await_end(struct run *run, struct hv_error *error);

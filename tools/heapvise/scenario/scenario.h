@@ -29,15 +29,30 @@ struct scenario *scenario_load(const char *path, struct hv_error *error);
 
 void scenario_free(struct scenario *scenario);
 
+/* What a caller that watches the program makes of a step that is still waiting. */
+enum scenario_advice {
+    SCENARIO_KEEP_WAITING,
+    SCENARIO_GIVE_UP,       /* nothing more can happen, so the deadline may as well have passed */
+    SCENARIO_RESTART_CLOCK, /* the program was paused on purpose, as by a debugger */
+};
+
 /* All zeros runs the scenario as it is written. */
 struct scenario_options {
     /* Applied to each program that the scenario starts. They override the scenario's own opening
      * settings, except that rules are added to its rules. These rules are set again after a `set
      * fail=off`. */
     const struct hv_change *settings;
+    /* With a census, the run is a sweep's: the census and those rules wait for a `sweep` step. */
     const struct hv_probes *probes;
     uint64_t timeout; /* each step's deadline; 0 for SCENARIO_TIMEOUT */
     bool explain;     /* fill in `details`, which reads debug information */
+
+    /* Optional. Called often while a step waits. `launch` is closed if there is no program. */
+    enum scenario_advice (*advise)(void *context, struct launch *launch);
+
+    /* Optional. Called for each program just before `inspect`, and before any SIGKILL. `log` is
+     * the file that holds its output. */
+    void (*last_look)(void *context, struct launch *launch, int log, bool running);
 
     /* Called for each program once it has ended, while its block can still be read. `forced` means
      * that the run gave up on it and sent SIGKILL. Returning false makes scenario_run() fail. */

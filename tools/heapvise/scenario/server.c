@@ -43,7 +43,7 @@ static bool complete_opening(struct run *run, struct hv_error *error) {
     if (hv_given(outer->given, HV_SETTING_CONTROL)) {
         memcpy(opening->control, outer->control, sizeof opening->control);
     }
-    return add_rules(opening, outer, error);
+    return run->before_sweep || add_rules(opening, outer, error);
 }
 
 static bool spawn(struct run *run, const char *const *argv, struct hv_error *error) {
@@ -118,8 +118,28 @@ bool server_start(struct run *run, const char *const *argv, unsigned names,
 
 bool server_set(struct run *run, struct hv_change *change, struct hv_error *error) {
     const struct hv_change *outer = run->options->settings;
-    return (!outer || !change->clears_rules || add_rules(change, outer, error)) &&
+    const bool renews = outer && change->clears_rules && !run->before_sweep;
+    return (!renews || add_rules(change, outer, error)) &&
            hv_control_set(run->server.launch.block, change, error);
+}
+
+static void forget_census(struct hv_block *block) {
+    for (uint32_t i = 0; block && i < hv_bounded(block->site_count, HV_SITES_MAX); i++) {
+        block->sites[i].calls = 0;
+    }
+}
+
+/* The rules come first, so that every call that the census keeps is one that they could fail. */
+bool server_begin_sweep(struct run *run, struct hv_error *error) {
+    const struct hv_change *outer = run->options->settings;
+    struct hv_change change = {0};
+    run->before_sweep = false;
+    if (outer && outer->rule_count && server_is_running(&run->server) &&
+        !(add_rules(&change, outer, error) && server_set(run, &change, error))) {
+        return false;
+    }
+    forget_census(run->server.launch.block);
+    return true;
 }
 
 bool server_is_running(struct server *server) {
@@ -170,8 +190,28 @@ bool server_dismiss(struct run *run, struct hv_error *error) {
            server->launch.block->totals.faults > faults || server_fail_dead(run, error);
 }
 
+/* A wrapper such as `sh -c 'exec redis-server'` has made way for the program that matters. */
+static void follow_exec(struct server *server) {
+    const struct hv_block *block = server->launch.block;
+    const struct hv_process *last = NULL;
+    unsigned images = 0;
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        const struct hv_process *process = &block->processes[i];
+        if (hv_identity_local_pid(&process->life.own) == server->launch.pid) {
+            last = last && last->serial > process->serial ? last : process;
+            images++;
+        }
+    }
+    if (images > 1) {
+        char path[HV_NAME_MAX];
+        snprintf(path, sizeof path, "%.*s", HV_NAME_MAX - 1, last->executable);
+        snprintf(server->name, sizeof server->name, "%.63s", base_name(path));
+    }
+}
+
 bool server_fail_dead(struct run *run, struct hv_error *error) {
-    const struct server *server = &run->server;
+    struct server *server = &run->server;
+    follow_exec(server);
     if (server->launch.signal) {
         hv_fail(error, "%s was killed by %s, which no step expects", server->name,
                 signal_text(server->launch.signal).text);
@@ -218,9 +258,15 @@ bool server_retire(struct run *run, struct hv_error *error) {
     const struct scenario_options *options = run->options;
     client_close(&run->connection);
     const bool forced = server_is_running(server);
+    if (server->launch.pid && options->last_look) {
+        options->last_look(options->context, &server->launch, server->log, forced);
+    }
     server_signal(server, SIGKILL);
     for (siginfo_t signal; server_is_running(server);) {
         signals_wait(END_TICK, &signal);
+    }
+    if (run->before_sweep) {
+        forget_census(server->launch.block);
     }
     const bool ok = launch_check_end(&server->launch, error) &&
                     (!server->launch.pid || !options->inspect ||

@@ -347,6 +347,21 @@ static bool perform_condition(struct run *run, const struct step *step, struct h
     return run_fail(run, SCENARIO_UNMET);
 }
 
+/* ---- sweep ---- */
+
+static bool check_sweep(struct checker *checker, struct step *step, struct hv_error *error) {
+    if (checker->has_sweep) {
+        return hv_fail(error, "a scenario has one `sweep` at most: the sweep lasts to its end");
+    }
+    checker->has_sweep = true;
+    return !*step->text || fail_usage(step, error);
+}
+
+static bool perform_sweep(struct run *run, const struct step *step, struct hv_error *error) {
+    (void)step;
+    return !run->before_sweep || server_begin_sweep(run, error);
+}
+
 #define TALKS (NEEDS_RUNNING | NEEDS_CONNECTION)
 
 const struct step_kind step_kinds[STEP_TYPE_COUNT] = {
@@ -372,4 +387,6 @@ const struct step_kind step_kinds[STEP_TYPE_COUNT] = {
                    perform_kill},
     [STEP_STOP] = {"stop", "", "send SIGTERM, and wait for the program to end", NEEDS_RUNNING,
                    check_stop, perform_stop},
+    [STEP_SWEEP] = {"sweep", "", "a sweep finds and fails sites only from here on", 0, check_sweep,
+                    perform_sweep},
 };

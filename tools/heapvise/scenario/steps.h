@@ -15,6 +15,7 @@ enum step_type {
     STEP_WAIT,
     STEP_KILL,
     STEP_STOP,
+    STEP_SWEEP,
     STEP_TYPE_COUNT,
 };
 
@@ -48,7 +49,7 @@ enum program_state {
 struct checker {
     struct scope scope;
     enum program_state program;
-    bool has_reply, has_expectation;
+    bool has_reply, has_expectation, has_sweep;
     uint64_t maxmemory;
     uint32_t rule_count;
     unsigned unused_set; /* the line of a `set` that no `start` has followed yet, or 0 */
