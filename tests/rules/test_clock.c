@@ -22,3 +22,16 @@ Test(clock, libfaketime_does_not_move_the_run) {
 Test(clock, a_time_namespace_does_not_move_the_run) {
     check_times_under("exec unshare -UrTf --monotonic 86400 --boottime 86400 \"$@\"");
 }
+
+/* intercept/own_calls.c says why such a call can hang. */
+Test(clock, the_shim_calls_nothing_that_libfaketime_replaces) {
+    const char *names = "nm -D --format=just-symbols --without-symbol-versions \"$1\" \"$2\"";
+    const char *library = RUN("sh", "-c", "printf %s /usr/lib/*/faketime/libfaketime.so.1").out;
+    const char *replaced = RUN("sh", "-c", names, "sh", "--defined-only", library).out;
+    assert_contains(replaced, "\nclock_gettime\n");
+    char *called = text("%s", RUN("sh", "-c", names, "sh", "--undefined-only", shim_path()).out);
+    assert_contains(called, "\n__errno_location\n");
+    for (const char *name; (name = strsep(&called, "\n")) && *name;) {
+        cr_expect_null(strstr(replaced, text("\n%s\n", name)), "the shim calls %s", name);
+    }
+}
