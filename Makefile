@@ -5,6 +5,9 @@ BUILD ?= build
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
 
+# The processor that is built for: x86_64 or aarch64. Each has a folder in shim/platform/.
+MACHINE := $(firstword $(subst -, ,$(shell $(CC) -dumpmachine)))
+
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes \
 	-Wold-style-definition -Wwrite-strings -Wcast-qual -Wformat=2 -Wundef -Wvla
 HV_CPPFLAGS := -D_GNU_SOURCE -DHEAPVISE_VERSION='"$(VERSION)"' -Ishim -Ishim/include -Idict/include

@@ -4,7 +4,8 @@
 # or a header changes.
 
 FILES ?= $(shell find .ci $(wildcard dict shim tools tests docs) -type f)
-LINT_SOURCES = $(filter %.c %.cpp,$(FILES))
+OTHER_MACHINE := $(filter-out $(MACHINE),x86_64 aarch64)
+LINT_SOURCES = $(filter-out shim/platform/$(OTHER_MACHINE)/%,$(filter %.c %.cpp,$(FILES)))
 LINT_FORMATTED = $(filter %.c %.cpp %.h,$(FILES))
 LINT_SCRIPTS = $(sort $(filter %.sh %.bash,$(FILES)) \
 	$(shell grep -lE '^.!/(usr/)?bin/(env )?(ba)?sh' /dev/null $(filter-out %.c %.md,$(FILES))))
@@ -21,7 +22,7 @@ lint-format:
 	$(if $(LINT_FORMATTED),clang-format --dry-run --Werror $(LINT_FORMATTED))
 
 lint-shell:
-	$(if $(LINT_SCRIPTS),shellcheck $(LINT_SCRIPTS))
+	$(if $(LINT_SCRIPTS),shellcheck -x $(LINT_SCRIPTS))
 
 lint-clang:
 	$(MAKE) BUILD=$(BUILD)/lint/clang CC=clang CXX=clang++ CFLAGS= CXXFLAGS= WERROR=1 TIDY=1 \

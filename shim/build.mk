@@ -3,7 +3,7 @@ SHIM_ROOMS := intercept core tables evidence process stack control platform
 # These are shared with the tool and the tests, as an internal archive.
 SHARED_ROOMS := control platform
 
-room_objects = $(call objects,$(wildcard $(1:%=shim/%/*.c)))
+room_objects = $(call objects,$(wildcard $(1:%=shim/%/*.c) $(1:%=shim/%/$(MACHINE)/*.c)))
 CONTROL_OBJECTS := $(call room_objects,$(SHARED_ROOMS))
 SHIM_OBJECTS := $(call room_objects,$(filter-out $(SHARED_ROOMS),$(SHIM_ROOMS)))
 

@@ -43,11 +43,11 @@ static struct mapping *mapping_of(const struct hv_block *block) {
 
 static void replace_lost_page(int signal, siginfo_t *info, void *context) {
     (void)context;
-    const uintptr_t page = (uintptr_t)info->si_addr / HV_PAGE * HV_PAGE;
+    const uintptr_t page = (uintptr_t)info->si_addr / hv_page_size() * hv_page_size();
     for (size_t i = 0; i < HV_COUNT(mappings) && info->si_code == BUS_ADRERR; i++) {
         const struct hv_block *block = mappings[i].block;
         if (block && page - (uintptr_t)block < sizeof *block &&
-            mmap((void *)page, HV_PAGE, PROT_READ | PROT_WRITE,
+            mmap((void *)page, hv_page_size(), PROT_READ | PROT_WRITE,
                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) != MAP_FAILED) {
             mappings[i].lost_a_page = true;
             return;

@@ -153,16 +153,16 @@ HV_EXPORT void *memalign(size_t alignment, size_t size) {
 
 /* These two go through memalign: jemalloc has no pvalloc, and glibc's would mix two heaps. */
 HV_EXPORT void *valloc(size_t size) {
-    return allocate_aligned(&hv_first, hv_forward_memalign, HV_PAGE, size, HV_CALLER());
+    return allocate_aligned(&hv_first, hv_forward_memalign, hv_page_size(), size, HV_CALLER());
 }
 
 HV_EXPORT void *pvalloc(size_t size) {
     size_t padded = 0;
-    if (__builtin_add_overflow(size, HV_PAGE - 1, &padded)) {
+    if (__builtin_add_overflow(size, hv_page_size() - 1, &padded)) {
         return overflowed();
     }
-    return allocate_aligned(&hv_first, hv_forward_memalign, HV_PAGE,
-                            padded & ~(size_t)(HV_PAGE - 1), HV_CALLER());
+    return allocate_aligned(&hv_first, hv_forward_memalign, hv_page_size(),
+                            padded & ~(hv_page_size() - 1), HV_CALLER());
 }
 
 HV_EXPORT size_t malloc_usable_size(void *block) {

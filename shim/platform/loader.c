@@ -1,5 +1,7 @@
 #include "platform/loader.h"
 
+#include "platform/machine.h"
+
 #include <dlfcn.h>
 #include <gnu/lib-names.h>
 #include <string.h>
@@ -65,7 +67,8 @@ static bool is_loaded_before(const void *a, const void *b) {
 /* A program asks for a function by name and version, but dlsym() sees only default versions.
  * glibc's heap checker, libc_malloc_debug.so, has none, so it must be asked for by version. */
 void *hv_next_allocator_function(const char *name) {
-    const char *version = strcmp(name, "aligned_alloc") == 0 ? "GLIBC_2.16" : "GLIBC_2.2.5";
+    const char *version =
+        strcmp(name, "aligned_alloc") == 0 ? HV_GLIBC_ALIGNED_ALLOC : HV_GLIBC_FIRST;
     void *versioned = dlvsym(RTLD_NEXT, name, version);
     void *plain = hv_next_symbol(name);
     return is_loaded_before(versioned, plain) ? versioned : plain;

@@ -6,7 +6,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-static struct { alignas(HV_PAGE) _Atomic uint32_t word; } lock;
+static struct { alignas(HV_PAGE_MAX) _Atomic uint32_t word; } lock;
 
 enum {
     UNLOCKED,

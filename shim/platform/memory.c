@@ -2,9 +2,14 @@
 
 #include <errno.h>
 #include <linux/membarrier.h>
+#include <sys/auxv.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <unistd.h>
+
+size_t hv_page_size(void) {
+    return getauxval(AT_PAGESZ);
+}
 
 /* Raw calls, because tcmalloc and the sanitizers replace mmap with code that takes locks. */
 void *hv_map(size_t size) {
@@ -41,10 +46,5 @@ void hv_barrier_on_all_threads(void) {
          syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0) == 0)) {
         return;
     }
-    /* Where membarrier is filtered out: narrowing a dirty page's protection interrupts the same
-     * cores, to flush their TLBs. */
-    static alignas(HV_PAGE) volatile char page[HV_PAGE];
-    page[0]++;
-    (void)syscall(SYS_mprotect, page, sizeof page, PROT_READ);
-    (void)syscall(SYS_mprotect, page, sizeof page, PROT_READ | PROT_WRITE);
+    hv_interrupt_all_cores();
 }

@@ -2,11 +2,15 @@
 #ifndef HV_PLATFORM_MEMORY_H
 #define HV_PLATFORM_MEMORY_H
 
-#include "platform/compiler.h"
+#include "platform/machine.h"
 
+/* The least size of a page: whatever holds for a page holds for each such piece of it. What is
+ * passed to the kernel as whole pages must go by hv_page_size(), or be aligned to HV_PAGE_MAX. */
 enum {
     HV_PAGE = 4096
 };
+
+size_t hv_page_size(void);
 
 /* Zeroed private memory from the kernel, or NULL. */
 void *hv_map(size_t size);
@@ -23,5 +27,8 @@ void hv_keep_from_children(void *pages, size_t size);
 
 /* Runs a memory barrier on every core that is running one of this process's threads. */
 void hv_barrier_on_all_threads(void);
+
+/* The processor's way to do that where membarrier(2) is forbidden. */
+void hv_interrupt_all_cores(void);
 
 #endif

@@ -7,4 +7,8 @@
  * thread's own stack. */
 void hv_call_on_stack(void (*function)(void), char *top);
 
+/* The processor's part of that. swapcontext() would do, but AddressSanitizer prints a warning in
+ * any program that calls it. */
+void hv_switch_and_call(void (*function)(void), char *top);
+
 #endif

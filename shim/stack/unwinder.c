@@ -17,6 +17,7 @@
 #include "platform/clock.h"
 #include "platform/loader.h"
 #include "platform/memory.h"
+#include "stack/cfi.h"
 
 #include <dlfcn.h>
 #include <fcntl.h>
@@ -25,7 +26,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#define LIBRARY "libunwind-x86_64.so.8"
 #define QUOTED(name) #name
 #define SYMBOL(name) QUOTED(name)
 
@@ -65,6 +65,8 @@ struct context {
     const struct hv_object *object;
     struct hv_origin frame;
     bool make_believe;
+    bool has_rules;      /* the frame has unwind information */
+    struct hv_cfi rules; /* where that is */
 };
 
 /* The start of .eh_frame_hdr, in the one encoding that linkers produce. */
@@ -74,10 +76,16 @@ struct table_header {
     uint32_t count;
 };
 
+/* The start of libunwind's private description of a function's entry in .eh_frame. */
+struct parsed_entry {
+    struct hv_cfi common;
+    struct hv_cfi own;
+};
+
 static int find_procedure(unw_addr_space_t space, unw_word_t ip, unw_proc_info_t *info,
                           int need_unwind_info, void *argument) {
     static const uint8_t usual_encodings[] = {1, 0x1b, 0x03, 0x3b};
-    const struct context *context = argument;
+    struct context *context = argument;
     const struct hv_object *object = context->object;
     const struct table_header *header = (const struct table_header *)object->eh_frame_hdr;
     if (!header || memcmp(header->encodings, usual_encodings, sizeof usual_encodings) != 0) {
@@ -92,8 +100,11 @@ static int find_procedure(unw_addr_space_t space, unw_word_t ip, unw_proc_info_t
                   .table_data = (unw_word_t)&header[1]},
     };
     const int result = unwind.search_table(space, ip, &table, info, need_unwind_info, argument);
-    /* On "no information" libunwind would start guessing, and a guess may name the wrong caller. */
-    return result == -UNW_ENOINFO ? -UNW_EINVAL : result;
+    context->has_rules = result >= 0;
+    if (context->has_rules && info->unwind_info) {
+        context->rules = ((const struct parsed_entry *)info->unwind_info)->own;
+    }
+    return result;
 }
 
 static void release_procedure(unw_addr_space_t space, unw_proc_info_t *info, void *argument) {
@@ -123,6 +134,10 @@ static int read_memory(unw_addr_space_t space, unw_word_t address, unw_word_t *v
         return -UNW_EINVAL;
     }
     memcpy(value, (const unw_word_t *)address, sizeof *value);
+    if (hv_object_holds(context->object, context->rules.start) &&
+        hv_object_holds(context->object, context->rules.end - 1)) {
+        *value = hv_cfi_hide_signing(context->rules, address, *value);
+    }
     return 0;
 }
 
@@ -131,14 +146,17 @@ static int read_register(unw_addr_space_t space, unw_regnum_t number, unw_word_t
     (void)space;
     const struct hv_origin *frame = &((const struct context *)argument)->frame;
     switch (number) {
-    case UNW_X86_64_RIP:
+    case HV_UNWIND_PC:
         *value = frame->pc - 1;
         break;
-    case UNW_X86_64_RSP:
+    case HV_UNWIND_SP:
         *value = frame->sp;
         break;
-    case UNW_X86_64_RBP:
+    case HV_UNWIND_BP:
         *value = frame->bp;
+        break;
+    case HV_UNWIND_RETURN:
+        *value = hv_unsaved_return(frame) ? hv_unsaved_return(frame) : MARKED_OTHER;
         break;
     default:
         *value = MARKED_OTHER;
@@ -146,22 +164,23 @@ static int read_register(unw_addr_space_t space, unw_regnum_t number, unw_word_t
     return write ? -UNW_EINVAL : 0;
 }
 
-/* Replaces the context's frame with its caller's. `rax` may be NULL. */
-static bool ask_library(struct context *context, unw_word_t *rax) {
+/* Replaces the context's frame with its caller's. With no unwind information libunwind guesses,
+ * and a guess may name the wrong caller, so that counts as a failure. */
+static bool ask_library(struct context *context) {
     static unw_cursor_t cursor;
-    struct hv_origin caller;
+    struct hv_origin caller = {0};
     if (!unwind.space || unwind.init(&cursor, unwind.space, context) != 0 ||
-        unwind.step(&cursor) <= 0 || unwind.get_register(&cursor, UNW_REG_IP, &caller.pc) != 0 ||
+        unwind.step(&cursor) <= 0 || !context->has_rules ||
+        unwind.get_register(&cursor, UNW_REG_IP, &caller.pc) != 0 ||
         unwind.get_register(&cursor, UNW_REG_SP, &caller.sp) != 0 ||
-        unwind.get_register(&cursor, UNW_X86_64_RBP, &caller.bp) != 0 ||
-        (rax && unwind.get_register(&cursor, UNW_X86_64_RAX, rax) != 0)) {
+        unwind.get_register(&cursor, HV_UNWIND_BP, &caller.bp) != 0) {
         return false;
     }
     context->frame = caller;
     return true;
 }
 
-static bool step(struct context *context, unw_word_t *rax) {
+static bool step(struct context *context) {
     if (forks.library_lost) {
         hv_note(HV_NOTE_UNWINDER_LOST);
         return false;
@@ -170,7 +189,7 @@ static bool step(struct context *context, unw_word_t *rax) {
         hv_sleep(50 * HV_MICROSECOND);
     }
     forks.in_library = true;
-    const bool stepped = ask_library(context, rax);
+    const bool stepped = ask_library(context);
     forks.in_library = false;
     return stepped;
 }
@@ -190,32 +209,46 @@ void hv_unwinder_inherit(void) {
 }
 
 bool hv_unwinder_step(const struct hv_object *object, struct hv_origin *frame) {
-    struct context context = {object, *frame, false};
-    const bool stepped = step(&context, NULL);
+    struct context context = {.object = object, .frame = *frame};
+    if (!step(&context) || ((context.frame.pc | context.frame.sp) & MARKED)) {
+        return false;
+    }
     *frame = context.frame;
-    return stepped && !((frame->pc | frame->sp) & MARKED);
+    frame->pc = hv_unsigned_address(frame->pc);
+    return true;
+}
+
+/* How many words `address` lies above `base`, or HV_STEP_NOWHERE if a step can't say so. */
+static uint16_t words_between(uint64_t base, uint64_t address) {
+    const uint64_t words = (address - base) / sizeof(uintptr_t);
+    return address % sizeof(uintptr_t) == 0 && words < HV_STEP_NOWHERE ? (uint16_t)words
+                                                                       : HV_STEP_NOWHERE;
 }
 
 struct hv_step hv_unwinder_decode(const struct hv_object *object, uintptr_t pc) {
-    struct context context = {object, {pc, MARKED_SP, MARKED_BP}, true};
-    unw_word_t rax = 0;
-    if (!step(&context, &rax)) {
+    if (hv_object_holds(object, pc + HV_SIGNAL_RETURN_SIZE - 1) && hv_page_is_readable(pc) &&
+        hv_page_is_readable(pc + HV_SIGNAL_RETURN_SIZE - 1) &&
+        hv_is_signal_return((const void *)pc)) {
+        return (struct hv_step){.kind = HV_STEP_SIGNAL};
+    }
+    struct context context = {.object = object,
+                              .frame = {.pc = pc, .sp = MARKED_SP, .bp = MARKED_BP},
+                              .make_believe = true};
+    if (!step(&context)) {
         return (struct hv_step){.kind = HV_STEP_LAST};
     }
     const struct hv_origin *caller = &context.frame;
-    const bool from_sp = caller->sp - MARKED_SP <= INT32_MAX;
-    const bool from_bp = caller->sp - MARKED_BP <= INT32_MAX;
-    const uint64_t bp_depth = caller->bp == MARKED_BP ? 0 : (caller->sp | LOADED) - caller->bp;
-    if ((from_sp || from_bp) && caller->pc == ((caller->sp - sizeof pc) | LOADED) &&
-        bp_depth <= INT16_MAX) {
-        return (struct hv_step){
-            .cfa_offset = (int32_t)(caller->sp - (from_sp ? MARKED_SP : MARKED_BP)),
-            .bp_offset = (int16_t)(-(int64_t)bp_depth),
-            .kind = from_sp ? HV_STEP_FROM_SP : HV_STEP_FROM_BP,
-        };
-    }
-    /* Only a signal's frame saves the registers that a call is free to destroy. */
-    return (struct hv_step){.kind = rax & LOADED ? HV_STEP_SIGNAL : HV_STEP_COMPLEX};
+    const bool from_sp = words_between(MARKED_SP, caller->sp) != HV_STEP_NOWHERE;
+    const uint64_t base = from_sp ? MARKED_SP : MARKED_BP;
+    const struct hv_step found = {
+        .sp = words_between(base, caller->sp),
+        .pc = words_between(base | LOADED, caller->pc),
+        .bp = words_between(base | LOADED, caller->bp),
+        .kind = from_sp ? HV_STEP_FROM_SP : HV_STEP_FROM_BP,
+    };
+    const bool is_simple = found.sp != HV_STEP_NOWHERE && found.pc != HV_STEP_NOWHERE &&
+                           (found.bp != HV_STEP_NOWHERE || caller->bp == MARKED_BP);
+    return is_simple ? found : (struct hv_step){.kind = HV_STEP_COMPLEX};
 }
 
 static int next_free_descriptor(int after) {
@@ -238,7 +271,7 @@ static void start_without_pipe(__typeof__(unw_get_accessors) *start, unw_addr_sp
 }
 
 static unw_addr_space_t open_library(void) {
-    void *library = dlopen(LIBRARY, RTLD_NOW | RTLD_LOCAL);
+    void *library = dlopen(HV_UNWIND_LIBRARY, RTLD_NOW | RTLD_LOCAL);
     if (!library) {
         return NULL;
     }

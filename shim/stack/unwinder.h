@@ -5,16 +5,21 @@
 #include "platform/frame.h"
 #include "stack/objects.h"
 
-/* How to leave a frame. The CFA is the caller's sp; the return address lies just below it. */
+enum {
+    HV_STEP_NOWHERE = UINT16_MAX
+};
+
+/* How to leave a frame. The distances are in words, upwards from the register that `kind` names. */
 struct hv_step {
-    int32_t cfa_offset;
-    int16_t bp_offset; /* from the CFA to the saved bp, or 0 if bp is unchanged */
+    uint16_t sp; /* to the caller's sp */
+    uint16_t pc; /* to the saved return address */
+    uint16_t bp; /* to the saved bp, or HV_STEP_NOWHERE if bp is unchanged */
     enum __attribute__((packed)) {
-        HV_STEP_LAST,    /* the outermost frame, or one with no unwind information */
-        HV_STEP_FROM_SP, /* the CFA is sp + cfa_offset */
+        HV_STEP_LAST, /* the outermost frame, or one with no unwind information */
+        HV_STEP_FROM_SP,
         HV_STEP_FROM_BP,
         HV_STEP_COMPLEX, /* needs hv_unwinder_step() */
-        HV_STEP_SIGNAL,  /* the same, and its caller was interrupted, not calling */
+        HV_STEP_SIGNAL,  /* sp points to the registers of a frame that a signal interrupted */
     } kind;
     bool in_shim;
 };

@@ -14,7 +14,8 @@ enum {
 };
 
 /* What is known about one return address. Threads read and write entries with no lock: `check`
- * combines the address with the other two words, so a torn entry simply fails to match. */
+ * combines the address with the other two words, so a torn entry simply fails to match. That holds
+ * in whatever order the words become visible, so relaxed loads are enough on any processor. */
 struct entry {
     _Atomic uint64_t check;
     _Atomic uint64_t step;
@@ -90,28 +91,38 @@ static __attribute__((noinline)) struct knowledge look_up(uintptr_t pc, struct h
     return recall(pc ^ object->identity, &known) ? known : learn(object, pc);
 }
 
-static __attribute__((noinline)) struct hv_origin step_slowly(struct hv_origin frame, bool signal) {
+static __attribute__((noinline)) struct hv_origin step_slowly(struct hv_origin frame) {
     struct hv_object object;
     hv_lock();
     const bool stepped = hv_object_find(frame.pc - 1, &object) && hv_unwinder_step(&object, &frame);
     hv_unlock();
-    /* An interrupted frame's code is at pc itself, where a caller's is at pc - 1. */
-    frame.pc = stepped ? frame.pc + signal : 0;
+    return stepped ? frame : (struct hv_origin){0};
+}
+
+static __attribute__((noinline)) struct hv_origin step_over_signal(uintptr_t sp) {
+    uintptr_t word = 0;
+    if (!hv_stack_read(sp, &word) ||
+        !hv_stack_read(sp + sizeof(struct hv_signal_frame) - sizeof word, &word)) {
+        return (struct hv_origin){0};
+    }
+    struct hv_origin frame = hv_interrupted_frame((const struct hv_signal_frame *)sp);
+    frame.pc++; /* an interrupted frame's code is at pc itself, where a caller's is at pc - 1 */
     return frame;
 }
 
 /* The caller's frame, with pc 0 if there is none. */
 HV_INLINE struct hv_origin step_out(struct hv_origin frame, struct hv_step step) {
     if (HV_UNLIKELY(step.kind > HV_STEP_FROM_BP)) {
-        return step_slowly(frame, step.kind == HV_STEP_SIGNAL);
+        return step.kind == HV_STEP_SIGNAL ? step_over_signal(frame.sp) : step_slowly(frame);
     }
     const uintptr_t base = step.kind == HV_STEP_FROM_SP ? frame.sp : frame.bp;
-    struct hv_origin caller = {.sp = base + (uintptr_t)step.cfa_offset, .bp = frame.bp};
+    struct hv_origin caller = {.sp = base + step.sp * sizeof base, .bp = frame.bp};
     if (step.kind == HV_STEP_LAST || caller.sp <= frame.sp ||
-        !hv_stack_read(caller.sp - sizeof caller.pc, &caller.pc) ||
-        (step.bp_offset && !hv_stack_read(caller.sp + (uintptr_t)step.bp_offset, &caller.bp))) {
+        !hv_stack_read(base + step.pc * sizeof base, &caller.pc) ||
+        (step.bp != HV_STEP_NOWHERE && !hv_stack_read(base + step.bp * sizeof base, &caller.bp))) {
         caller.pc = 0;
     }
+    caller.pc = hv_unsigned_address(caller.pc);
     return caller;
 }
 

@@ -52,7 +52,8 @@ static void run_thread(void *(*body)(void *)) {
 }
 
 static void protect_lane(int protection) {
-    mprotect((void *)((uintptr_t)owner / HV_PAGE * HV_PAGE), HV_PAGE, protection);
+    mprotect((void *)((uintptr_t)owner / hv_page_size() * hv_page_size()), hv_page_size(),
+             protection);
 }
 
 static void let_rival_go_first(int signal) {
@@ -74,16 +75,24 @@ Test(races, an_owner_that_stores_after_the_revoker_has_read_gives_way) {
     cr_assert_eq(hv_account_heap(), RIVALS_REQUEST);
 }
 
+#ifdef __x86_64__
+#define RESULT_REGISTER gregs[REG_RAX]
+#define FALLBACK_BARRIER SYS_mprotect
+#else
+#define RESULT_REGISTER regs[0]
+#define FALLBACK_BARRIER SYS_sched_setaffinity
+#endif
+
 static int barrier_call;
 static int64_t buffered_net;
 
 static void drain_store_buffer(int signal, siginfo_t *info, void *context) {
     (void)signal, (void)info;
     owner->net = buffered_net;
-    ((ucontext_t *)context)->uc_mcontext.gregs[REG_RAX] = 0;
+    ((ucontext_t *)context)->uc_mcontext.RESULT_REGISTER = 0;
 }
 
-/* Traps the call that is to act as the barrier. If that is mprotect, membarrier is refused. */
+/* Traps the call that is to act as the barrier. If that is the fallback, membarrier is refused. */
 static void *rival_with_trapped_barrier(void *unused) {
     struct sock_filter filter[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
@@ -121,5 +130,5 @@ Test(races, the_revoker_sees_a_store_that_was_still_in_the_owners_buffer) {
 }
 
 Test(races, it_does_so_where_membarrier_is_forbidden) {
-    check_barrier(SYS_mprotect);
+    check_barrier(FALLBACK_BARRIER);
 }

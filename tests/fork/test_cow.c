@@ -149,6 +149,16 @@ Test(cow, assert_cow_fails_above_its_bound) {
     assert_contains(run.err, "bytes of copy-on-write, above the 7340032 allowed");
 }
 
+/* The test program runs where /proc holds only the link that Criterion starts its workers by. */
+Test(cow, assert_cow_fails_when_it_cannot_measure) {
+    static const char script[] = "mount -t tmpfs none /proc; mkdir /proc/self; ln -s \"$0\" "
+                                 "/proc/self/exe; exec \"$0\" --filter 'cow/assert_cow_passes_*'";
+    const struct outcome run =
+        RUN("unshare", "-Urm", "sh", "-ec", script, build_path("tests/fork"));
+    assert_status(run, 1);
+    assert_contains(run.err, "copy-on-write could not be measured");
+}
+
 Test(cow, a_page_that_two_children_share_counts_once_only_one_has_it) {
     char *memory = resident(16 * MIB);
     const pid_t first = fork_sleeper();

@@ -4,6 +4,7 @@
 #include <execinfo.h>
 #include <signal.h>
 #include <sys/mman.h>
+#include <sys/time.h>
 #include <ucontext.h>
 
 enum {
@@ -17,6 +18,7 @@ void call_without_cfi(callback *function);
 void call_with_false_bp(callback *function, uintptr_t lie);
 void call_on_stack(callback *function, uintptr_t lie, char *top);
 
+#ifdef __x86_64__
 __asm__(".text\n"
         "call_without_cfi: push %rax; call *%rdi; pop %rax; ret\n"
         "call_with_false_bp: .cfi_startproc; push %rbp; mov %rsi, %rbp; .cfi_def_cfa %rbp, 16\n"
@@ -24,6 +26,24 @@ __asm__(".text\n"
         "call_on_stack: .cfi_startproc; push %rbp; push %rbx; mov %rsp, %rbx; mov %rdx, %rsp\n"
         "  mov %rsi, %rbp; .cfi_def_cfa %rbp, 16\n"
         "  call *%rdi; mov %rbx, %rsp; pop %rbx; pop %rbp; ret; .cfi_endproc\n");
+
+/* push %rax; call *%rdi; pop %rax; ret */
+static const unsigned char calling_code[] = {0x50, 0xff, 0xd7, 0x58, 0xc3};
+#define UNW_STEP "_Ux86_64_step"
+#else
+__asm__(".text\n"
+        "call_without_cfi: stp x29, x30, [sp, -16]!; blr x0; ldp x29, x30, [sp], 16; ret\n"
+        "call_with_false_bp: .cfi_startproc; stp x29, x30, [sp, -16]!; mov x29, x1\n"
+        "  .cfi_def_cfa x29, 16; .cfi_offset x30, -8\n"
+        "  blr x0; ldp x29, x30, [sp], 16; ret; .cfi_endproc\n"
+        "call_on_stack: .cfi_startproc; stp x29, x30, [sp, -32]!; str x19, [sp, 16]; mov x19, sp\n"
+        "  mov sp, x2; mov x29, x1; .cfi_def_cfa x29, 16; .cfi_offset x30, -8\n"
+        "  blr x0; mov sp, x19; ldr x19, [sp, 16]; ldp x29, x30, [sp], 32; ret; .cfi_endproc\n");
+
+/* stp x29, x30, [sp, -16]!; blr x0; ldp x29, x30, [sp], 16; ret */
+static const uint32_t calling_code[] = {0xa9bf7bfd, 0xd63f0000, 0xa8c17bfd, 0xd65f03c0};
+#define UNW_STEP "_Uaarch64_step"
+#endif
 
 static char *map(size_t size) {
     char *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
@@ -42,6 +62,25 @@ static FRAME void aimed_signal(void) {
     CHECK(sigaction(SIGUSR2, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_ONSTACK},
                     NULL) == 0);
     CHECK(raise(SIGUSR1) == 0 && raise(SIGUSR2) == 0);
+}
+
+static volatile sig_atomic_t interrupted;
+
+static void on_timer(int number) {
+    on_signal(number);
+    interrupted = 1;
+}
+
+/* On arm64 a function that calls nothing keeps its return address in a register. */
+static FRAME void spin(void) {
+    while (!interrupted) {
+    }
+}
+
+static FRAME void aimed_at_a_leaf(void) {
+    CHECK(sigaction(SIGVTALRM, &(struct sigaction){.sa_handler = on_timer}, NULL) == 0);
+    CHECK(setitimer(ITIMER_VIRTUAL, &(struct itimerval){.it_value.tv_usec = 20000}, NULL) == 0);
+    spin();
 }
 
 static ucontext_t scheduler, coroutine;
@@ -71,9 +110,8 @@ static void both_probes(void) {
 }
 
 static void generated_code(void) {
-    /* push %rax; call *%rdi; pop %rax; ret */
-    static const unsigned char code[] = {0x50, 0xff, 0xd7, 0x58, 0xc3};
-    char *page = memcpy(map(4096), code, sizeof code);
+    char *page = memcpy(map(4096), calling_code, sizeof calling_code);
+    __builtin___clear_cache(page, page + sizeof calling_code);
     CHECK(mprotect(page, 4096, PROT_READ | PROT_EXEC) == 0);
     ((void (*)(callback *))page)(both_probes);
 }
@@ -121,7 +159,7 @@ static FRAME void aimed_from_afar(void) {
 
 /* libunwind has a backtrace of its own, which must not take over. */
 static void own_backtrace(void) {
-    for (const char *const *name = (const char *const[]){"backtrace", "_Ux86_64_step", NULL}; *name;
+    for (const char *const *name = (const char *const[]){"backtrace", UNW_STEP, NULL}; *name;
          name++) {
         Dl_info owner = {.dli_fname = "none"};
         (void)dladdr(dlsym(RTLD_DEFAULT, *name), &owner);
@@ -177,6 +215,6 @@ static void many_tls_libraries(void) {
     check_accounts();
 }
 
-HOST_MAIN(CASE(aimed_signal), CASE(coroutines), CASE(generated_code), CASE(bad_unwind_information),
-          CASE(vanished_stack), CASE(aimed_from_afar), CASE(own_backtrace), CASE(same_address),
-          CASE(many_tls_libraries))
+HOST_MAIN(CASE(aimed_at_a_leaf), CASE(aimed_signal), CASE(coroutines), CASE(generated_code),
+          CASE(bad_unwind_information), CASE(vanished_stack), CASE(aimed_from_afar),
+          CASE(own_backtrace), CASE(same_address), CASE(many_tls_libraries))

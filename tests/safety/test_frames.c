@@ -44,3 +44,7 @@ Test(frames, many_libraries_with_tls_come_and_go) {
     TRIAL(.host = "safety_frames", .name = "many_tls_libraries", .argument = folder, .faults = 3,
           .through = "aimed_plugin");
 }
+
+Test(frames, a_signal_in_a_function_that_calls_nothing_is_walked_through) {
+    TRIAL(.host = "safety_frames", .name = "aimed_at_a_leaf", .faults = 1, .through = "main");
+}

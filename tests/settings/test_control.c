@@ -151,3 +151,14 @@ Test(control, a_preloaded_program_does_not_join_a_run_with_other_settings) {
     assert_status(run, 125);
     assert_contains(run.err, "in use by another run");
 }
+
+/* As after a power cut, which leaves the kernel no chance to mark the life. */
+Test(control, a_file_whose_owner_vanished_unmarked_is_replaced) {
+    const char *path = temp_path("control");
+    struct hv_life *owner = &create(path, "")->run.owner;
+    const struct process ended = START("true");
+    *owner = (struct hv_life){
+        .mark.word = (uint32_t)ended.pid, .pid = ended.pid, .own = hv_identity_of(ended.pid)};
+    assert_status(process_wait(ended), 0);
+    create(path, "");
+}

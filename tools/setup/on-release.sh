@@ -11,27 +11,17 @@
 # pivot_root, because the kernel refuses user namespaces to a process under chroot.
 set -euf
 
+# shellcheck source=tools/setup/mirror.sh
+. "$(dirname "$0")/mirror.sh"
+
 die() {
     echo "on-release: $1" >&2
     exit 2
 }
 
-# The first of apt's sources that is Debian's main archive.
-host_mirror() {
-    # shellcheck disable=SC2016 # apt expands it
-    apt-get indextargets --format '$(REPO_URI)' 'Label: Debian' 'Component: main' | head -n 1
-}
-
-# How the host's apt reaches its mirror: proxies, retries and checks.
-host_apt_options() {
-    apt-config dump --no-empty Acquire | grep -vE '^Acquire::(IndexTargets|CompressionTypes)' || :
-}
-
 # The root gets its name only once it is whole, so an interrupted build is never used.
 build_root() {
-    if [ -z "${MIRROR:-}$(host_mirror)" ]; then apt-get -q update; fi
-    mirror=${MIRROR:-$(host_mirror)}
-    [ -n "$mirror" ] || die "apt has no Debian mirror among its sources: name one in MIRROR"
+    mirror=$(find_mirror)
     echo "Building a minimal Debian $release in $root. Delete that folder to undo this." >&2
     rm -rf --one-file-system "$root.partial"
     # shellcheck disable=SC2016 # mmdebstrap gives its hooks the root as $1

@@ -1,0 +1,17 @@
+#include "platform/other_stack.h"
+
+__asm__(".pushsection .text\n"
+        ".balign 16\n"
+        ".globl hv_switch_and_call\n"
+        ".hidden hv_switch_and_call\n"
+        ".type hv_switch_and_call, %function\n"
+        "hv_switch_and_call:\n"
+        "    stp x29, x30, [sp, #-16]!\n"
+        "    mov x29, sp\n"
+        "    mov sp, x1\n"
+        "    blr x0\n"
+        "    mov sp, x29\n"
+        "    ldp x29, x30, [sp], #16\n"
+        "    ret\n"
+        ".size hv_switch_and_call, . - hv_switch_and_call\n"
+        ".popsection\n");

@@ -1,0 +1,20 @@
+/* What depends on the processor. Each has a folder, whose machine.h gives:
+ *
+ *   HV_PAGE_MAX          the largest size that a page can have
+ *   HV_GLIBC_FIRST       the version of glibc's oldest symbols, and HV_GLIBC_ALIGNED_ALLOC that of
+ * aligned_alloc HV_UNWIND_...        libunwind's file, and its numbers for the registers in struct
+ * hv_origin struct hv_origin, and the functions that frame.h and syscall.h declare
+ *
+ * The folder's C files define the rest of what this room declares. */
+#ifndef HV_PLATFORM_MACHINE_H
+#define HV_PLATFORM_MACHINE_H
+
+#if defined(__x86_64__)
+#include "platform/x86_64/machine.h"
+#elif defined(__aarch64__) && defined(__AARCH64EL__)
+#include "platform/aarch64/machine.h"
+#else
+#error "heapvise runs on x86-64 and arm64"
+#endif
+
+#endif

@@ -1,0 +1,16 @@
+#include "platform/other_stack.h"
+
+__asm__(".pushsection .text\n"
+        ".balign 16\n"
+        ".globl hv_switch_and_call\n"
+        ".hidden hv_switch_and_call\n"
+        ".type hv_switch_and_call, %function\n"
+        "hv_switch_and_call:\n"
+        "    push %rbp\n"
+        "    mov %rsp, %rbp\n"
+        "    mov %rsi, %rsp\n"
+        "    call *%rdi\n"
+        "    leave\n"
+        "    ret\n"
+        ".size hv_switch_and_call, . - hv_switch_and_call\n"
+        ".popsection\n");
