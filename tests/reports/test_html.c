@@ -113,3 +113,21 @@ Test(html, a_bad_path_is_refused_before_the_program_starts) {
         125, "No such file");
     cr_assert_str_eq(read_file(path), "precious");
 }
+
+Test(html, resizes_come_before_the_heap_profile) {
+    const char *resizes = strstr(full_page(), "<h2>Resizes</h2>");
+    cr_assert_not_null(resizes);
+    cr_assert_eq(occurrences(resizes, "<section class=heap>"), 2);
+}
+
+Test(html, each_chart_has_a_layout_that_fits_a_500_pixel_window) {
+    const char *page = full_page();
+    const char *narrow = "<svg class=narrow viewBox=\"0 0 460 ";
+    cr_assert_gt(occurrences(page, narrow), 0);
+    cr_assert_eq(2 * occurrences(page, narrow), occurrences(page, "<svg"));
+    assert_lacks(page, "min-width");
+    const char *end = strstr(strstr(page, narrow), "</svg>");
+    for (const char *at = strstr(page, narrow); (at = strstr(at + 1, " x=")) && at < end;) {
+        cr_assert_lt(strtod(at + strlen(" x="), NULL), 400, "%.80s", at);
+    }
+}

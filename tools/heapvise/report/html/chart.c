@@ -139,7 +139,7 @@ static void write_new_tables(const struct chart *chart) {
 static void write_lane(const struct chart *chart, const struct lane *lane, double y) {
     FILE *out = chart->plot.out;
     fprintf(out, "<path class=grid d=\"M%d %.1fH%d\"/><text class=end x=%d y=%.1f>%s</text>\n",
-            PLOT_LEFT, y + MARK_HEIGHT / 2.0, PLOT_RIGHT, PLOT_LEFT - 8, y + MARK_HEIGHT - 2,
+            PLOT_LEFT, y + MARK_HEIGHT / 2.0, chart->plot.layout->right, PLOT_LEFT - 8, y + MARK_HEIGHT - 2,
             lane->label);
     size_t index = 0;
     for (const json_t *event; (event = next_event(chart, lane->list, &index));) {
@@ -165,16 +165,19 @@ static void write_callout(const struct chart *chart) {
         surge->last ? used_after(event)
                     : (double)field_count(event, "used") + (double)field_count(event, "cow");
     const double x = plot_x(plot, start_of(event));
-    const bool leftward = x > (PLOT_LEFT + PLOT_RIGHT) / 2.0;
+    const struct layout *layout = plot->layout;
+    const bool leftward = x > (PLOT_LEFT + layout->right) / 2.0;
+    const double beside = leftward ? x - 8 : x + 8;
+    const double above = leftward ? greater(x + 8, layout->right) : PLOT_LEFT - 8;
     fprintf(plot->out,
-            "<g class=%s><path class=leader d=\"M%.1f %.1fV8\"/><circle class=mark cx=%.1f cy=%.1f "
+            "<g class=%s><path class=leader d=\"M%.1f %.1fV%d\"/><circle class=mark cx=%.1f cy=%.1f "
             "r=\"4\"/>"
             "<text class=\"callout%s\" x=%.1f y=19>",
             !surge->last       ? "fault"
             : surge->violation ? "violation"
                                : "resize",
-            x, plot_y(plot, bytes), x, plot_y(plot, bytes), leftward ? " end" : "",
-            leftward ? x - 8 : x + 8);
+            x, plot_y(plot, bytes), layout->cramped ? 24 : 8, x, plot_y(plot, bytes), leftward ? " end" : "",
+            layout->cramped ? above : beside);
     if (surge->tables > 1) {
         fprintf(plot->out, "%s tables grew together: +%s", count_text(surge->tables).text,
                 size_text(surge->bytes).text);
@@ -192,15 +195,14 @@ static void write_callout(const struct chart *chart) {
 
 /* ---- Figures ---- */
 
-static void write_svg(struct chart *chart) {
-    struct plot *plot = &chart->plot;
-    plot_fit(plot, chart->surge.last ? used_after(chart->surge.last) : 0);
+static void write_svg(const struct chart *chart) {
+    const struct plot *plot = &chart->plot;
     double height = plot->bottom + AXIS_HEIGHT;
     for (size_t i = 0; i < HV_COUNT(lanes); i++) {
         height += first_event(chart, lanes[i].list) ? LANE_HEIGHT : 0;
     }
-    fprintf(plot->out, "<svg viewBox=\"0 0 %d %.0f\" aria-label=\"Memory over time\">\n",
-            PLOT_WIDTH, height);
+    fprintf(plot->out, "<svg class=%s viewBox=\"0 0 %d %.0f\" aria-label=\"Memory over time\">\n",
+            plot->layout->name, plot->layout->width, height);
     plot_write_axes(plot);
     size_t index = 0;
     for (const json_t *fork; (fork = next_event(chart, "forks", &index));) {
@@ -218,6 +220,18 @@ static void write_svg(struct chart *chart) {
         }
     }
     fputs("</svg>\n", plot->out);
+}
+
+static void write_layouts(struct chart *chart) {
+    static const struct layout layouts[] = {
+        {.name = "wide", .width = 1040, .right = 890, .time_ticks = 10},
+        {.name = "narrow", .width = 460, .right = 364, .time_ticks = 5, .cramped = true},
+    };
+    plot_fit(&chart->plot, chart->surge.last ? used_after(chart->surge.last) : 0);
+    for (size_t i = 0; i < HV_COUNT(layouts); i++) {
+        chart->plot.layout = &layouts[i];
+        write_svg(chart);
+    }
 }
 
 static bool ever(const struct chart *chart, const char *key) {
@@ -270,7 +284,7 @@ static void write_close_up(struct chart *chart) {
     plot->bottom = CLOSE_HEIGHT;
     plot->from_zero = false;
     fputs("<figure><h2>The growth, close up</h2>\n", plot->out);
-    write_svg(chart);
+    write_layouts(chart);
     fputs("</figure>\n", plot->out);
 }
 
@@ -311,7 +325,7 @@ void chart_write(const struct page *page, const json_t *process) {
         chart.surge = page->surge;
     }
     fputs("<figure>", page->markup);
-    write_svg(&chart);
+    write_layouts(&chart);
     write_legend(&chart);
     fputs("</figure>\n", page->markup);
     if (chart.surge.violation) {

@@ -356,9 +356,9 @@ bool report_write_html(json_t *report, FILE *out, struct hv_error *error) {
     write_memory(&page);
     write_part(&page, &violations);
     write_part(&page, &faults);
+    write_part(&page, &resizes);
     write_holders(&page, HELD_AT_PEAK);
     write_holders(&page, HELD_AT_EXIT);
-    write_part(&page, &resizes);
     write_forks(&page);
     write_run(&page);
     fputs("</html>\n", out);

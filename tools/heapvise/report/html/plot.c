@@ -5,7 +5,6 @@
 
 enum {
     BYTE_TICKS = 7,
-    TIME_TICKS = 10,
     /* A level above this many times the peak is not drawn, since it would flatten the curve. */
     LEVEL_REACH = 4,
     LABEL_HEIGHT = 15,
@@ -107,7 +106,7 @@ static double share(double value, double from, double to) {
 }
 
 double plot_x(const struct plot *plot, double time) {
-    return PLOT_LEFT + share(time, plot->from, plot->to) * (PLOT_RIGHT - PLOT_LEFT);
+    return PLOT_LEFT + share(time, plot->from, plot->to) * (plot->layout->right - PLOT_LEFT);
 }
 
 double plot_y(const struct plot *plot, double bytes) {
@@ -126,11 +125,11 @@ static void write_time_axis(const struct plot *plot) {
         unit++;
     }
     double step = 1e-6 * unit->seconds;
-    for (size_t i = 0; step * TIME_TICKS < plot->to - plot->from; i++) {
+    for (size_t i = 0; step * plot->layout->time_ticks < plot->to - plot->from; i++) {
         step *= factors[i % HV_COUNT(factors)];
     }
     const uint64_t first = (uint64_t)(plot->from / step);
-    for (uint64_t tick = first; tick <= first + TIME_TICKS + 1; tick++) {
+    for (uint64_t tick = first; tick <= first + plot->layout->time_ticks + 1; tick++) {
         const double time = (double)tick * step;
         if (time >= plot->from && time <= plot->to) {
             const double x = plot_x(plot, time);
@@ -149,7 +148,7 @@ void plot_write_axes(const struct plot *plot) {
             const double y = plot_y(plot, bytes);
             fprintf(plot->out,
                     "<path class=grid d=\"M%d %.1fH%d\"/><text class=end x=%d y=%.1f>%s</text>\n",
-                    PLOT_LEFT, y, PLOT_RIGHT, PLOT_LEFT - 8, y + 4,
+                    PLOT_LEFT, y, plot->layout->right, PLOT_LEFT - 8, y + 4,
                     size_text((uint64_t)bytes).text);
         }
     }
@@ -236,6 +235,25 @@ static const json_t *write_level(const struct plot *plot, const struct level *le
     return latest;
 }
 
+/* Returns the y of the label's last line. */
+static double write_label(const struct plot *plot, const struct level *level, const json_t *point,
+                          double y) {
+    const int x = plot->layout->right + 8;
+    const double value = level->read(point);
+    fprintf(plot->out, "<text class=%s x=%d y=%.1f>%s%s ", level->name, x, y,
+            value > plot->ceiling ? "↑ " : "", level->name);
+    if (level->read == guard) {
+        fprintf(plot->out, "%g%%</text>\n", field_number(point, "guard"));
+        return y;
+    }
+    if (plot->layout->cramped) {
+        y += LABEL_HEIGHT;
+        fprintf(plot->out, "</text><text class=%s x=%d y=%.1f>", level->name, x, y);
+    }
+    fprintf(plot->out, "%s</text>\n", size_text((uint64_t)value).text);
+    return y;
+}
+
 void plot_write_levels(const struct plot *plot) {
     const json_t *latest[HV_COUNT(levels)];
     for (size_t i = 0; i < HV_COUNT(levels); i++) {
@@ -255,13 +273,7 @@ void plot_write_levels(const struct plot *plot) {
             return;
         }
         y = greater(y + LABEL_HEIGHT, plot_y(plot, value) + 4);
-        fprintf(plot->out, "<text class=%s x=%d y=%.1f>%s%s ", level->name, PLOT_RIGHT + 8, y,
-                value > plot->ceiling ? "↑ " : "", level->name);
-        if (level->read == guard) {
-            fprintf(plot->out, "%g%%</text>\n", field_number(latest[level - levels], "guard"));
-        } else {
-            fprintf(plot->out, "%s</text>\n", size_text((uint64_t)value).text);
-        }
+        y = write_label(plot, level, latest[level - levels], y);
         latest[level - levels] = NULL;
     }
 }

@@ -8,15 +8,24 @@
 
 /* In SVG units. Labels go in the margins. */
 enum {
-    PLOT_WIDTH = 1040,
     PLOT_LEFT = 72,
-    PLOT_RIGHT = 890,
     PLOT_TOP = 34,
+};
+
+/* Text does not survive being scaled to half its size. So each chart is drawn in two layouts, and
+ * the style sheet shows the one that suits the window. */
+struct layout {
+    const char *name; /* a class in the style sheet */
+    int width;
+    int right; /* the x at which the right margin starts */
+    unsigned time_ticks;
+    bool cramped; /* long labels need two lines, or a line of their own */
 };
 
 /* Set the first group of fields, then call plot_fit(). */
 struct plot {
     FILE *out;
+    const struct layout *layout;
     const json_t *points;
     double from, to; /* seconds */
     double last;     /* when the process ended */
