@@ -114,6 +114,7 @@ struct hv_process {
     struct hv_levels levels;
     _Atomic int64_t base; /* heap that belongs to no counter */
     _Atomic uint64_t peak;
+    _Atomic uint64_t resident_peak; /* see hv_resident_peak(); 0 until it is read */
     _Atomic uint64_t fault_count;
     _Atomic uint32_t releases;      /* times it has set fork=run for itself */
     _Atomic uint64_t profile_epoch; /* raised at each new peak; see struct hv_holding */
@@ -244,9 +245,11 @@ struct hv_fork {
     _Atomic uint64_t ended_at; /* when its end was noticed, or 0 */
 };
 
-/* What became of a rule, over all processes. Rules set for one block of a test are not logged. */
+/* What became of a rule, or of a table= setting, over all processes. Rules set for one block of a
+ * test are not logged. */
 struct hv_rule_log {
     char text[HV_RULE_TEXT_MAX + 1];
+    bool names_tables;       /* it is a table=, for which `chosen` only says whether any call was */
     _Atomic uint64_t chosen; /* calls that its selectors matched */
     _Atomic uint64_t fired;  /* calls that it failed or delayed */
 };
@@ -287,6 +290,17 @@ struct hv_totals {
     _Atomic uint64_t rules_unlogged;
 };
 
+/* See coverage.h. */
+struct hv_coverage {
+    _Atomic uint64_t lowest_line; /* of the guards that have been in force, or 0 */
+    _Atomic bool guard_was_set;   /* with or without a maxmemory */
+    _Atomic bool sanitized;       /* a process ran with a sanitizer's allocator */
+    /* The most in any one process. */
+    _Atomic uint64_t file_backed; /* resident bytes of mapped files */
+    _Atomic uint64_t bookkeeping; /* the shim's record of who holds each block */
+    _Atomic uint64_t reaped_peak; /* resident bytes of all kinds, from wait4() */
+};
+
 struct hv_block {
     struct hv_signature signature;
     /* Raised by every change of settings or copy-on-write. Each allocator call compares it. */
@@ -295,6 +309,7 @@ struct hv_block {
     _Atomic uint32_t notes;    /* a bit for each enum hv_note */
     _Atomic uint32_t releases; /* times the run was set to fork=run */
     struct hv_totals totals;
+    struct hv_coverage coverage;
     struct hv_run run;
     struct hv_probes probes;
     /* A change is written to the spare store, so a writer that is killed leaves no half. */

@@ -64,6 +64,10 @@ void hv_control_unlock(struct hv_block *block);
 void hv_control_arm(struct hv_block *block, const struct hv_rule *rule,
                     struct hv_armed_rule *armed);
 
+/* The same for the selectors of table=, which may be none. */
+void hv_control_arm_table(struct hv_block *block, const struct hv_rule *selectors,
+                          struct hv_armed_rule *armed);
+
 /* Has the report give a warning. Returns whether it is the first of its kind. */
 bool hv_control_note(struct hv_block *block, enum hv_note note);
 

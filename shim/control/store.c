@@ -1,6 +1,7 @@
 /* The run's settings in the control block, and the lock that guards writes to it. */
 #include "control/control.h"
 
+#include "control/coverage.h"
 #include "control/units.h"
 
 #include <string.h>
@@ -33,12 +34,16 @@ uint32_t hv_store_changes_since(const struct hv_store *store, uint64_t generatio
     return given;
 }
 
-void hv_control_arm(struct hv_block *block, const struct hv_rule *rule,
-                    struct hv_armed_rule *armed) {
+static void arm(struct hv_block *block, const struct hv_rule *rule, bool names_tables,
+                struct hv_armed_rule *armed) {
     *armed = (struct hv_armed_rule){.rule = *rule, .set_at = hv_now(), .log = HV_NONE};
+    if (names_tables && !rule->terms) {
+        return;
+    }
     const uint32_t count = hv_bounded(block->rule_log_count, HV_RULE_LOG_MAX);
     for (uint32_t i = 0; i < count; i++) {
-        if (strncmp(block->rule_log[i].text, rule->text, sizeof rule->text) == 0) {
+        if (block->rule_log[i].names_tables == names_tables &&
+            strncmp(block->rule_log[i].text, rule->text, sizeof rule->text) == 0) {
             armed->log = i;
             return;
         }
@@ -48,13 +53,25 @@ void hv_control_arm(struct hv_block *block, const struct hv_rule *rule,
         return;
     }
     memcpy(block->rule_log[count].text, rule->text, sizeof rule->text);
+    block->rule_log[count].names_tables = names_tables;
     armed->log = count;
     block->rule_log_count = count + 1;
+}
+
+void hv_control_arm(struct hv_block *block, const struct hv_rule *rule,
+                    struct hv_armed_rule *armed) {
+    arm(block, rule, false, armed);
+}
+
+void hv_control_arm_table(struct hv_block *block, const struct hv_rule *selectors,
+                          struct hv_armed_rule *armed) {
+    arm(block, selectors, true, armed);
 }
 
 static void apply(struct hv_block *block, struct hv_store *store, const struct hv_change *change,
                   uint64_t generation) {
     hv_levels_merge(&store->levels, &change->levels, change->given);
+    hv_coverage_note_levels(block, &store->levels);
     for (enum hv_setting setting = 0; setting < HV_SETTING_COUNT; setting++) {
         if (setting == HV_SETTING_FAIL ? change->clears_rules : hv_given(change->given, setting)) {
             store->stamps[setting] = generation;
@@ -69,7 +86,8 @@ static void apply(struct hv_block *block, struct hv_store *store, const struct h
         armed->generation = generation;
     }
     if (hv_given(change->given, HV_SETTING_TABLE)) {
-        store->table = (struct hv_armed_rule){change->table, generation, hv_now(), HV_NONE};
+        hv_control_arm_table(block, &change->table, &store->table);
+        store->table.generation = generation;
     }
 }
 

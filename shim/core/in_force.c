@@ -4,6 +4,7 @@
 #include "control/control.h"
 #include "control/units.h"
 #include "core/gate.h"
+#include "core/guard.h"
 #include "core/holders.h"
 #include "core/next.h"
 #include "core/rules.h"
@@ -142,6 +143,7 @@ static void refresh(void) {
     }
     hv_view.levels = hv_own.levels;
     hv_scope_overlay(&hv_view.levels);
+    hv_guard_note_view();
     hv_self.generation = hv_own.generation;
 }
 
@@ -173,7 +175,11 @@ static bool set_for_process(struct hv_change *change, struct hv_error *error) {
         hv_rules_append(&hv_rules.fail, &armed);
     }
     if (hv_given(change->given, HV_SETTING_TABLE)) {
-        set_table_rule(&(struct hv_armed_rule){change->table, 0, hv_now(), HV_NONE});
+        struct hv_armed_rule armed;
+        hv_control_lock(hv_block);
+        hv_control_arm_table(hv_block, &change->table, &armed);
+        hv_control_unlock(hv_block);
+        set_table_rule(&armed);
     }
     set_levels(&change->levels, change->given);
     hv_rules_end_change();

@@ -37,6 +37,26 @@ void hv_scope_overlay(struct hv_levels *levels) {
     }
 }
 
+static void add_unfired(const struct hv_rule_list *list, char *text, size_t capacity) {
+    for (uint32_t i = 0; i < list->count; i++) {
+        const struct hv_live_rule *live = &list->rules[i];
+        const size_t length = strlen(text);
+        if (!live->fired) {
+            (void)snprintf(&text[length], capacity - length, "%sthe rule %s never fired: %s",
+                           length ? "\n" : "", live->armed.rule.text,
+                           live->chosen ? "its schedule passed over every call that it chose"
+                                        : "no call matched it");
+        }
+    }
+}
+
+void hv_scope_list_unfired(char *text, size_t capacity) {
+    (void)snprintf(text, capacity, "%s", hv_scope ? hv_scope->cleared_unfired : "");
+    if (hv_scope) {
+        add_unfired(&hv_scope->fail, text, capacity);
+    }
+}
+
 bool hv_scope_apply(struct hv_change *change, struct hv_error *error) {
     struct hv_scope *scope = hv_scope;
     if (hv_given(change->given, HV_SETTING_TABLE)) {
@@ -50,7 +70,9 @@ bool hv_scope_apply(struct hv_change *change, struct hv_error *error) {
     }
     hv_levels_merge(&scope->levels, &change->levels, change->given);
     scope->given |= change->given;
+    scope->has_settings = true;
     if (change->clears_rules) {
+        add_unfired(&scope->fail, scope->cleared_unfired, sizeof scope->cleared_unfired);
         scope->hides_outer_rules = true;
         scope->fail.count = 0;
     }
@@ -72,6 +94,7 @@ bool hv_scope_open(const char *framework, uintptr_t caller) {
     scope->framework = (struct hv_stack_glob){HV_TERM_LIB, scope->framework_name, length,
                                               hv_stack_glob_key(HV_TERM_LIB, framework, length)};
     scope->caller = caller;
+    scope->guard.opened = hv_tally_now();
     scope->serial = ++scopes_begun;
     scope->outer = hv_scope;
     scope->next_open = open_scopes;

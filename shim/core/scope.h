@@ -3,6 +3,7 @@
 #define HV_CORE_SCOPE_H
 
 #include "core/call.h"
+#include "core/guard.h"
 #include "core/rules.h"
 #include "heapvise.h"
 #include "stack/match.h"
@@ -15,12 +16,16 @@ struct hv_scope {
     uint32_t serial;
     uint32_t given; /* which of `levels` it overrides */
     struct hv_levels levels;
+    bool has_settings; /* its opening ones have been applied */
     bool hides_outer_rules;
     struct hv_rule_list fail;
     char framework_name[64];
     struct hv_stack_glob framework;
     uintptr_t caller;
     struct heapvise_scope_result result;
+    struct hv_scope_guard guard;
+    char cleared_unfired[1024]; /* as from hv_scope_list_unfired(), for rules that fail=off removed
+                                 */
 };
 
 /* The calling thread's innermost scope, or NULL. */
@@ -48,6 +53,9 @@ bool hv_scope_apply(struct hv_change *change, struct hv_error *error);
 
 /* Lays the calling thread's scopes over the process's levels. */
 void hv_scope_overlay(struct hv_levels *levels);
+
+/* Writes a line for each of the innermost scope's own rules that has never fired. */
+void hv_scope_list_unfired(char *text, size_t capacity);
 
 void hv_scope_count_fault(const struct hv_fault *fault);
 

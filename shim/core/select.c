@@ -1,5 +1,6 @@
 #include "core/select.h"
 
+#include "control/attached.h"
 #include "control/glob.h"
 #include "control/units.h"
 #include "process/account.h"
@@ -66,10 +67,20 @@ bool hv_selects(const struct hv_live_rule *live, struct hv_call_facts *call) {
            (!hv_rule_has(rule, HV_TERM_TABLE) || hv_grows_a_table(call));
 }
 
+/* The log is written only once, so that threads don't compete for it. */
+static bool table_rule_selects(struct hv_call_facts *call) {
+    const uint32_t log = hv_rules.table.armed.log;
+    const bool selected = hv_selects(&hv_rules.table, call);
+    if (selected && log < HV_RULE_LOG_MAX && !hv_block->rule_log[log].chosen) {
+        hv_block->rule_log[log].chosen = 1;
+    }
+    return selected;
+}
+
 bool hv_looks_like_table(struct hv_call_facts *call) {
     const struct hv_request *request = call->request;
     if (hv_rules.table.armed.rule.terms) {
-        return request->size && hv_selects(&hv_rules.table, call);
+        return request->size && table_rule_selects(call);
     }
     return request->call == HV_CALL_CALLOC && request->size >= HV_TRACKED_MIN &&
            (request->size & (request->size - 1)) == 0;

@@ -1,5 +1,7 @@
 #include "evidence/ledger.h"
 
+#include "control/attached.h"
+#include "control/coverage.h"
 #include "control/hash.h"
 #include "platform/memory.h"
 
@@ -42,6 +44,7 @@ static bool make_room(void) {
         return false;
     }
     hv_keep_from_children(slots, capacity * sizeof *slots);
+    hv_coverage_note_bookkeeping(hv_block, (old_capacity + capacity) * sizeof *slots);
     ledger.slots = slots;
     ledger.capacity = capacity;
     for (size_t i = 0; i < old_capacity; i++) {

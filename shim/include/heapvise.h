@@ -55,7 +55,15 @@ struct heapvise_api {
     void (*scope_end)(struct heapvise_scope_result *result);
     /* The figures so far of the scope `depth` levels out, or NULL. Async-signal-safe. */
     const struct heapvise_scope_result *(*scope_peek)(unsigned depth);
+
+    /* A shim of an older release may end here. Check with HEAPVISE_HAS_(). */
+    uint64_t (*violations)(void);
+    /* Whether the guard's verdict on the innermost scope is `passed`, so far. Fills two buffers of
+     * `capacity` bytes: the verdict in words, and a line for each own rule that has never fired. */
+    bool (*scope_review)(char *verdict, char *unfired, size_t capacity);
 };
+
+#define HEAPVISE_HAS_(api, member) ((api)->size > offsetof(struct heapvise_api, member))
 
 /* The shim's entry points, or NULL. Every function below starts here. The first call from each
  * source file uses dlsym(), and so resets dlerror(). */
@@ -114,6 +122,14 @@ static inline uint64_t heapvise_cow(void) {
 static inline uint64_t heapvise_fault_count(void) {
     const struct heapvise_api *api = heapvise_find_api();
     return api ? api->fault_count() : 0;
+}
+
+/* How many times a table has grown at or past the guard's line in this process. A forked child
+ * starts from 0. A count of 0 is not a pass: there may be a block that the shim could not judge,
+ * and a shim that is older than this function also gives 0. HEAPVISE_ASSERT_GUARD fails on both. */
+static inline uint64_t heapvise_violations(void) {
+    const struct heapvise_api *api = heapvise_find_api();
+    return api && HEAPVISE_HAS_(api, violations) ? api->violations() : 0;
 }
 
 /* Applies name=value words, such as "maxmemory=64mb pressure=88%", to this process, and to the

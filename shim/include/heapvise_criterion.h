@@ -45,12 +45,17 @@
 #endif
 
 /* Runs the block under `settings`, such as "fail=size:1mb..,nth:2". Its rules come on top of those
- * around it; "fail=off" hides those, which suits set-up and checks inside another block. */
+ * around it; "fail=off" hides those, which suits set-up and checks inside another block. A rule
+ * that never fires gets a warning, in this block and in the others that take settings. */
 #define HEAPVISE_WITH(settings) HEAPVISE_BLOCK_(settings, HEAPVISE_CHECK_NOTHING_, 0)
 
 /* Asserts that exactly `count` calls fail in the block, under `settings`. */
 #define HEAPVISE_ASSERT_FAULTS(count, settings) \
     HEAPVISE_BLOCK_(settings, HEAPVISE_CHECK_FAULTS_, count)
+
+/* Asserts that the guard's verdict on the block is `passed`, under `settings` such as
+ * "maxmemory=64mb guard=90%": no table grew at or past the line, and none could have. */
+#define HEAPVISE_ASSERT_GUARD(settings) HEAPVISE_BLOCK_(settings, HEAPVISE_CHECK_GUARD_, 0)
 
 /* Asserts that all that the block allocates is freed, by any thread, before the block ends. */
 #define HEAPVISE_ASSERT_NO_LEAKS() HEAPVISE_BLOCK_("", HEAPVISE_CHECK_LEAKS_, 0)
@@ -273,7 +278,8 @@ enum heapvise_check_ {
     HEAPVISE_CHECK_FAULTS_,
     HEAPVISE_CHECK_LEAKS_,
     HEAPVISE_CHECK_PEAK_,
-    HEAPVISE_CHECK_COW_
+    HEAPVISE_CHECK_COW_,
+    HEAPVISE_CHECK_GUARD_
 };
 
 struct heapvise_block_ {
@@ -281,6 +287,7 @@ struct heapvise_block_ {
     enum heapvise_check_ check;
     uint64_t bound;
     int exceptions;
+    bool names_guard; /* in its own settings */
     bool has_run;
 };
 
@@ -288,24 +295,76 @@ static inline struct heapvise_block_ heapvise_block_begin_(const char *settings,
                                                            enum heapvise_check_ check,
                                                            uint64_t bound,
                                                            struct heapvise_place_ place) {
-    const struct heapvise_block_ block = {place, check, bound, heapvise_exceptions_(), false};
     heapvise_open_(settings, place);
+    const struct heapvise_block_ block = {place,
+                                          check,
+                                          bound,
+                                          heapvise_exceptions_(),
+                                          strstr(settings, "guard=") &&
+                                              !strstr(settings, "guard=off"),
+                                          false};
+    if (check == HEAPVISE_CHECK_GUARD_ && !HEAPVISE_HAS_(heapvise_find_api(), scope_review)) {
+        heapvise_fail_(place, "the heapvise shim that is loaded is older than this header, and "
+                              "can't judge the guard");
+    }
     if (check == HEAPVISE_CHECK_COW_ && !heapvise_child_alive()) {
         heapvise_fail_(place, "child=on could not fork its child");
     }
     return block;
 }
 
+struct heapvise_review_ {
+    bool passed;
+    char verdict[2048], unfired[2048];
+};
+
+/* Call before the block's scope ends. An older shim has nothing to say. */
+static inline void heapvise_review_block_(struct heapvise_review_ *review) {
+    const struct heapvise_api *api = heapvise_find_api();
+    review->verdict[0] = review->unfired[0] = '\0';
+    review->passed = !HEAPVISE_HAS_(api, scope_review) ||
+                     api->scope_review(review->verdict, review->unfired, sizeof review->verdict);
+}
+
+/* Not cr_log_warn(), after which Criterion exits 1. Nor stdio, which may allocate. */
+static inline void heapvise_print_warning_(struct heapvise_place_ place, const char *opening,
+                                           const char *text) {
+    char line[HEAPVISE_MESSAGE_MAX_];
+    (void)snprintf(line, sizeof line, "heapvise: warning: %.1000s:%u: %.100s%.2047s\n", place.file,
+                   place.line, opening, text);
+    (void)!write(STDERR_FILENO, line, strlen(line));
+}
+
+/* Warns of what the block does not assert. No rule is meant to fire if it asserts no faults. Under
+ * HEAPVISE_EACH_FAILURE, the run's fault may have kept it from its rule. */
+static inline void heapvise_warn_(const struct heapvise_block_ *block,
+                                  const struct heapvise_review_ *review) {
+    const bool excused = (block->check == HEAPVISE_CHECK_FAULTS_ && block->bound == 0) ||
+                         (heapvise_current_run_.scope && heapvise_faulted());
+    if (review->unfired[0] && !excused) {
+        heapvise_print_warning_(block->place, "", review->unfired);
+    }
+    if (!review->passed && block->names_guard && block->check != HEAPVISE_CHECK_GUARD_) {
+        heapvise_print_warning_(block->place,
+                                "only HEAPVISE_ASSERT_GUARD fails on this: ", review->verdict);
+    }
+}
+
 static inline void heapvise_block_end_(const struct heapvise_block_ *block) {
     const uint64_t cow = block->check == HEAPVISE_CHECK_COW_ ? heapvise_cow() : 0;
+    struct heapvise_review_ review;
+    heapvise_review_block_(&review);
     struct heapvise_scope_result result;
     memset(&result, 0, sizeof result);
     heapvise_find_api()->scope_end(&result);
     if (heapvise_exceptions_() > block->exceptions) {
         return; /* the block did not finish, and the exception itself is still allocated */
     }
+    heapvise_warn_(block, &review);
     char message[sizeof result.leak + 160] = "";
-    if (block->check == HEAPVISE_CHECK_FAULTS_ && result.faults != block->bound) {
+    if (block->check == HEAPVISE_CHECK_GUARD_ && !review.passed) {
+        (void)snprintf(message, sizeof message, "%s", review.verdict);
+    } else if (block->check == HEAPVISE_CHECK_FAULTS_ && result.faults != block->bound) {
         (void)snprintf(message, sizeof message,
                        "expected %" PRIu64 " faults in the block, but there were %" PRIu64 "%s%s",
                        block->bound, result.faults, result.faults ? "; the first was " : "",

@@ -3,10 +3,13 @@
 #include "core/scope.h"
 #include "heapvise.h"
 #include "intercept/start.h"
+#include "platform/lock.h"
 #include "process/account.h"
 #include "process/children.h"
+#include "tables/recognise.h"
 
 #include <errno.h>
+#include <stdio.h>
 
 static __thread struct hv_error last_error;
 
@@ -35,6 +38,13 @@ static uint64_t read_fault_count(void) {
     return hv_process->fault_count;
 }
 
+static uint64_t read_violations(void) {
+    hv_lock();
+    const uint64_t count = hv_tables_tally(NULL).counts[HV_FINDING_VIOLATION];
+    hv_unlock();
+    return count;
+}
+
 static uint64_t read_child_alive(void) {
     return hv_own_child_alive();
 }
@@ -53,6 +63,10 @@ static uint64_t cow(void) {
 
 static uint64_t fault_count(void) {
     return ask(read_fault_count);
+}
+
+static uint64_t violations(void) {
+    return ask(read_violations);
 }
 
 static bool child_alive(void) {
@@ -102,6 +116,22 @@ static const struct heapvise_scope_result *scope_peek(unsigned depth) {
     return scope ? &scope->result : NULL;
 }
 
+static bool scope_review(char *verdict, char *unfired, size_t capacity) {
+    const int saved_errno = errno;
+    bool passed = false;
+    (void)snprintf(verdict, capacity, "a block can't be judged from inside an allocator call");
+    *unfired = '\0';
+    if (hv_enter()) {
+        hv_lock();
+        passed = hv_guard_judge_scope(verdict, capacity);
+        hv_scope_list_unfired(unfired, capacity);
+        hv_unlock();
+        hv_leave();
+    }
+    errno = saved_errno;
+    return passed;
+}
+
 HV_EXPORT const struct heapvise_api heapvise_api = {
     .size = sizeof heapvise_api,
     .used = used,
@@ -114,4 +144,6 @@ HV_EXPORT const struct heapvise_api heapvise_api = {
     .scope_begin = apply,
     .scope_end = scope_end,
     .scope_peek = scope_peek,
+    .violations = violations,
+    .scope_review = scope_review,
 };

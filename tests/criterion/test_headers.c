@@ -10,6 +10,7 @@ static const char user[] = "#include <heapvise_criterion.h>\n"
                            "    HEAPVISE_EACH_FAILURE(\"always\") HEAPVISE_ASSERT_NO_LEAKS()\n"
                            "    HEAPVISE_WITH(\"\") HEAPVISE_ASSERT_FAULTS(1, \"\")\n"
                            "    HEAPVISE_ASSERT_PEAK(bound) HEAPVISE_ASSERT_COW(bound)\n"
+                           "    HEAPVISE_ASSERT_GUARD(\"\")\n"
                            "        hvdict_destroy(NULL);\n"
                            "}\n";
 

@@ -116,3 +116,52 @@ Test(helpers, without_the_shim_every_test_fails_and_says_why) {
         }
     }
 }
+
+static void assert_guard_fails(const char *build, const char *test, const char *const *parts) {
+    const struct outcome inner = run(build, text("guard_fails/%s", test));
+    assert_status(inner, 1);
+    assert_contains(inner.err, "Crashing: 0");
+    for (; *parts; parts++) {
+        assert_contains(inner.err, *parts);
+    }
+}
+
+Test(helpers, a_guard_that_holds_passes_with_no_warning) {
+    FOR_EACH_BUILD {
+        const struct outcome inner = run(*build, "guard_passes/*");
+        assert_status(inner, 0);
+        assert_contains(inner.err, "Passing: 3 ");
+        assert_lacks(inner.err, "warning");
+    }
+}
+
+Test(helpers, a_guard_that_is_violated_or_unproven_fails_and_says_why) {
+    FOR_EACH_BUILD {
+        assert_guard_fails(*build, "violated",
+                           WORDS("guard violated", "a new table of 262144 bytes", "new_table"));
+    }
+    assert_guard_fails(*builds, "outside_the_heap", WORDS("unproven: most of the memory"));
+    assert_guard_fails(*builds, "table_unmatched", WORDS("unproven: table= matched nothing"));
+    assert_guard_fails(*builds, "no_maxmemory", WORDS("no guard to check"));
+    assert_guard_fails(*builds, "turned_off", WORDS("no guard to check"));
+}
+
+Test(helpers, what_a_block_left_unchecked_gets_a_warning) {
+    FOR_EACH_BUILD {
+        const struct outcome inner = run(*build, "guard_warns/*");
+        assert_status(inner, 0);
+        assert_contains(inner.err, "the rule in:tkae never fired: no call matched it");
+        assert_contains(inner.err, "the rule size:100,nth:9 never fired: its schedule");
+        assert_contains(inner.err, "the rule in:cleared never fired");
+        assert_lacks(inner.err, "nth:1 never");
+    }
+}
+
+Test(helpers, an_older_shim_runs_the_older_blocks_and_cannot_pass_a_guard) {
+    const char *older = "$ORIGIN/../hosts/libolder_shim.so";
+    assert_status(run_with(older, "c-O2-preloaded", "guard_warns/*"), 0);
+    const struct outcome inner = run_with(older, "c-O2-preloaded", "guard_passes/*");
+    assert_status(inner, 1);
+    assert_contains(inner.err, "older than this header");
+    assert_contains(inner.err, "Crashing: 0");
+}

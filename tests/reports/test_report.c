@@ -83,7 +83,7 @@ Test(report, says_when_no_table_was_seen) {
                     "no hash table was seen");
     assert_contains(read_file(page), "no hash table was seen");
     assert_contains(HEAPVISE("run", "--guard=90%", "--maxmemory=1g", subject("plain"), "ask").err,
-                    "warning: no hash table was seen, so the guard checked nothing");
+                    "heapvise: no hash table was seen\n");
     assert_lacks(HEAPVISE("run", subject("plain"), "grow").err, "no hash table");
 }
 

@@ -50,7 +50,8 @@ void results_print(FILE *out, enum results_style style, const struct suite *suit
         fputc('\n', out);
         print_reasons(out, "# ", entry);
     } else {
-        print_coloured(out, passed ? COLOUR_GREEN : COLOUR_RED, labels[entry->verdict]);
+        const enum colour pass = entry->has_caveats ? COLOUR_YELLOW : COLOUR_GREEN;
+        print_coloured(out, passed ? pass : COLOUR_RED, labels[entry->verdict]);
         print_escaped(out, entry->path);
         fprintf(out, " (%.2f s)\n", entry->seconds);
         print_reasons(out, "      ", entry);
@@ -66,8 +67,22 @@ size_t results_count(const struct suite *suite, enum junit_verdict verdict) {
     return count;
 }
 
+static void print_caveats(FILE *out, const char *margin, const struct suite *suite) {
+    size_t count = 0;
+    for (size_t i = 0; i < suite->count; i++) {
+        count += suite->entries[i].has_caveats;
+    }
+    if (count) {
+        fprintf(out,
+                "%swarning: %zu scenario%s left something unchecked, and would fail with "
+                "--strict\n",
+                margin, count, plural(count));
+    }
+}
+
 void results_end(FILE *out, enum results_style style, const struct suite *suite,
                  const char *abandoned) {
+    print_caveats(out, style == RESULTS_TAP ? "# " : "", suite);
     if (style == RESULTS_TAP) {
         if (abandoned) {
             fprintf(out, "Bail out! %s\n", abandoned);

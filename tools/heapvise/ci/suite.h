@@ -10,6 +10,7 @@ struct suite_entry {
     char *path;
     struct scenario *scenario;  /* NULL until loaded */
     enum junit_verdict verdict; /* JUNIT_SKIPPED until there is one */
+    bool has_caveats;           /* it passed, but would not with --strict */
     struct hv_error cause;
     char *details; /* escaped lines, or NULL */
     double seconds;

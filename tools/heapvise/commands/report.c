@@ -1,6 +1,7 @@
 #include "report/report.h"
 #include "commands/command.h"
 #include "report/holders.h"
+#include "report/judgement.h"
 #include "sweep/document.h"
 
 #include <string.h>
@@ -8,6 +9,7 @@
 enum {
     OPTION_FORMAT,
     OPTION_WATCH,
+    OPTION_STRICT,
 };
 
 static bool write_text(json_t *report, FILE *out, struct hv_error *error) {
@@ -49,14 +51,36 @@ static const struct format *find_format(const char *name, struct hv_error *error
 /* An incomplete sweep is shown too, but the command then fails, so that no one takes it for a whole
  * one. */
 static bool show_sweep(json_t *first, const struct arguments *arguments,
-                       const struct format *format, struct hv_error *error) {
+                       const struct format *format, int *status, struct hv_error *error) {
     if (!document_merge(first, arguments->operands, error)) {
         return false;
     }
     if (!format->write_sweep) {
         return hv_fail(error, "a sweep can't be shown with --format %s", format->name);
     }
-    return format->write_sweep(first, stdout, error) && document_check_complete(first, error);
+    json_t *judged = document_as_judged(first, arguments->values[OPTION_STRICT], error);
+    const bool ok =
+        judged &&
+        format->write_sweep(format->write_sweep == json_write ? first : judged, stdout, error) &&
+        document_check_complete(first, error);
+    if (ok && document_fails(judged)) {
+        *status = EXIT_FINDINGS;
+    }
+    json_decref(judged);
+    return ok;
+}
+
+static bool show_run(json_t *report, bool strict, const struct format *format, int *status,
+                     struct hv_error *error) {
+    if (!format->write(report, stdout, error)) {
+        return false;
+    }
+    fflush(stdout);
+    if (report_has_findings(report) ||
+        (strict && judgement_fails_strictly(judgement_of(report), stderr))) {
+        *status = EXIT_FINDINGS;
+    }
+    return true;
 }
 
 static bool show(struct arguments *arguments, int *status, struct hv_error *error) {
@@ -80,11 +104,9 @@ static bool show(struct arguments *arguments, int *status, struct hv_error *erro
         return false;
     }
     const bool swept = report_is_sweep(report) || arguments->operand_count > 1;
-    const bool ok =
-        swept ? show_sweep(report, arguments, format, error) : format->write(report, stdout, error);
-    if (ok && (swept ? document_fails(report) : report_has_findings(report))) {
-        *status = EXIT_FINDINGS;
-    }
+    const bool ok = swept
+                        ? show_sweep(report, arguments, format, status, error)
+                        : show_run(report, arguments->values[OPTION_STRICT], format, status, error);
     json_decref(report);
     return ok;
 }
@@ -102,6 +124,8 @@ const struct command command_report = {
         {
             [OPTION_FORMAT] = {"format", FORMAT_NAMES, "the form of the report (default: text)"},
             [OPTION_WATCH] = {"watch", NULL, "follow a live run until it ends"},
+            [OPTION_STRICT] = {"strict", NULL,
+                               "also exit 1 on what run --strict or sweep --strict would"},
         },
     .run = show,
 };

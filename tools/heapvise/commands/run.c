@@ -1,6 +1,7 @@
 #include "commands/command.h"
 #include "commands/options.h"
 #include "launch/launch.h"
+#include "report/judgement.h"
 #include "report/report.h"
 
 enum {
@@ -8,12 +9,14 @@ enum {
     OPTION_HTML,
     OPTION_PROFILE,
     OPTION_QUIET,
+    OPTION_STRICT,
 };
 
 static bool run(struct arguments *arguments, int *status, struct hv_error *error) {
     const char *json_path = arguments->values[OPTION_JSON];
     const char *html_path = arguments->values[OPTION_HTML];
     const bool quiet = arguments->values[OPTION_QUIET];
+    const bool strict = arguments->values[OPTION_STRICT];
     if (arguments->operand_count == 0) {
         return hv_fail(error, "expected a program to run: heapvise run %s", command_run.usage);
     }
@@ -38,7 +41,7 @@ static bool run(struct arguments *arguments, int *status, struct hv_error *error
     launch_attend(&launch);
 
     launch_remove_files(&launch);
-    const bool needs_stacks = !quiet || json_path || html_path;
+    const bool needs_stacks = !quiet || strict || json_path || html_path;
     report = report_build(launch.block, &launch.bypass, needs_stacks ? &symbols : NULL);
     if (!report) {
         out_of_memory(error);
@@ -46,15 +49,18 @@ static bool run(struct arguments *arguments, int *status, struct hv_error *error
     }
     ok = output_save(&json, json_write, report, error);
     ok = output_save(&html, report_write_html, report, error) && ok;
-    if (!quiet) {
+    const struct judgement judgement = judgement_of(report);
+    if (!quiet || (strict && judgement_has_caveats(judgement))) {
         report_write_text(report, stderr);
     } else if (!report_intercepted(report)) {
         report_write_warnings(report, stderr);
     }
     ok = ok && launch_check_end(&launch, error);
     if (ok) {
-        const bool violated = launch.status == 0 && report_has_findings(report);
-        *status = violated ? EXIT_FINDINGS : launch.status;
+        const bool found =
+            launch.status == 0 && (report_has_findings(report) ||
+                                   (strict && judgement_fails_strictly(judgement, stderr)));
+        *status = found ? EXIT_FINDINGS : launch.status;
     }
 
 cleanup:
@@ -81,6 +87,8 @@ const struct command command_run = {
             [OPTION_HTML] = {"html", "FILE", "save the report as a page, with a memory timeline"},
             [OPTION_PROFILE] = {"profile", NULL, "record which call sites hold the memory (slow)"},
             [OPTION_QUIET] = {"quiet", NULL, "print nothing, unless the program bypassed the shim"},
+            [OPTION_STRICT] = {"strict", NULL,
+                               "also exit 1 on an unproven guard, a bypass or an unfired rule"},
         },
     .settings = SETTINGS_AS_FLAGS,
     .takes_program = true,

@@ -19,6 +19,7 @@ enum {
     OPTION_JOBS,
     OPTION_SHARD,
     OPTION_REPLAY,
+    OPTION_STRICT,
 };
 
 static bool parse_settings(const struct hv_change *given, struct sweep_plan *plan,
@@ -66,6 +67,7 @@ static bool parse_plan(const struct arguments *arguments, struct sweep_plan *pla
     const char *const *values = arguments->values;
     plan->argv = arguments->operands;
     plan->once = values[OPTION_ONCE];
+    plan->strict = values[OPTION_STRICT];
     plan->fail_on = OUTCOMES_DEFECTS;
     if (arguments->operand_count == 0 ||
         (!arguments->after_dashes && arguments->operand_count > 1)) {
@@ -99,6 +101,7 @@ static bool sweep(struct arguments *arguments, int *status, struct hv_error *err
     struct output json = {0};
     struct output junit = {0};
     json_t *document = NULL;
+    json_t *judged = NULL;
     int interrupted = 0;
     bool ok = false;
 
@@ -118,21 +121,23 @@ static bool sweep(struct arguments *arguments, int *status, struct hv_error *err
         goto cleanup;
     }
     document = sweep_run(&plan, &interrupted, error);
-    if (!document) {
+    judged = document ? document_as_judged(document, plan.strict, error) : NULL;
+    if (!judged) {
         goto cleanup;
     }
     /* Each form is written even if another can't be. A replay's stdout is the program's. */
-    ok = document_write_text(document, plan.replay.site ? stderr : stdout, error);
+    ok = document_write_text(judged, plan.replay.site ? stderr : stdout, error);
     fflush(stdout);
     ok &= output_save(&json, json_write, document, error);
-    ok &= output_save(&junit, document_write_junit, document, error);
+    ok &= output_save(&junit, document_write_junit, judged, error);
     if (ok && interrupted) {
         *status = EXIT_SIGNAL_BASE + interrupted;
-    } else if (ok && document_fails(document)) {
+    } else if (ok && document_fails(judged)) {
         *status = EXIT_FINDINGS;
     }
 
 cleanup:
+    json_decref(judged);
     json_decref(document);
     json_decref(plan.accept);
     scenario_free(scenario);
@@ -164,6 +169,8 @@ const struct command command_sweep = {
             [OPTION_SHARD] = {"shard", "I/N", "try only the Ith of N parts of the sites"},
             [OPTION_REPLAY] = {"replay", "[TRIGGER,]SITE",
                                "try only that site, and show the run's output"},
+            [OPTION_STRICT] = {"strict", NULL,
+                               "also exit 1 on a site never reached, or what run --strict would"},
         },
     .setting_help =
         {

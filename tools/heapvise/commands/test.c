@@ -1,6 +1,7 @@
 #include "base/text.h"
 #include "ci/pool.h"
 #include "ci/results.h"
+#include "ci/review.h"
 #include "commands/command.h"
 #include "commands/options.h"
 #include "scenario/steps.h"
@@ -14,18 +15,21 @@ enum {
     OPTION_JOBS,
     OPTION_SHARD,
     OPTION_TIMEOUT,
+    OPTION_STRICT,
 };
 
 struct session {
     struct suite suite;
     struct scenario_options options;
     enum results_style style;
+    bool strict;
     size_t printed; /* results appear in the suite's order, however the jobs end */
 };
 
 /* What a worker hands back. The details follow it. */
 struct verdict {
     enum junit_verdict verdict;
+    bool has_caveats;
     double seconds;
     struct hv_error cause;
 };
@@ -35,17 +39,33 @@ static bool work(void *context, size_t job, FILE *out, struct hv_error *error) {
     const struct session *session = context;
     const uint64_t began = hv_now();
     struct verdict verdict = {.verdict = JUNIT_ERROR};
+    struct review review = {.settings = session->options.settings};
+    struct scenario_options options = session->options;
+    options.inspect = review_inspect;
+    options.context = &review;
     struct scenario_result result;
-    if (scenario_run(session->suite.entries[job].scenario, &session->options, &result,
-                     &verdict.cause)) {
+    if (scenario_run(session->suite.entries[job].scenario, &options, &result, &verdict.cause)) {
         verdict.verdict = result.end == SCENARIO_PASSED        ? JUNIT_PASSED
                           : result.end == SCENARIO_INTERRUPTED ? JUNIT_ERROR
                                                                : JUNIT_FAILED;
         verdict.cause = result.cause;
     }
+    const struct judgement judgement = review_judgement(&review);
+    const bool has_caveats = verdict.verdict == JUNIT_PASSED && judgement_has_caveats(judgement);
+    verdict.has_caveats = has_caveats && !session->strict;
+    if (has_caveats && session->strict) {
+        verdict.verdict = JUNIT_FAILED;
+        hv_fail(&verdict.cause, "%s", strict_failure(judgement).text);
+    }
     verdict.seconds = (double)(hv_now() - began) / (double)HV_SECOND;
     fwrite(&verdict, sizeof verdict, 1, out);
-    fputs(result.details ? result.details : "", out);
+    if (verdict.verdict != JUNIT_ERROR) {
+        review_write(&review, result.details, out);
+    }
+    if (has_caveats && session->strict) {
+        fprintf(out, "%s\n", verdict.cause.text);
+    }
+    review_release(&review);
     free(result.details);
     return true;
 }
@@ -61,6 +81,7 @@ static bool collect(void *context, size_t job, const char *result, size_t size,
         return out_of_memory(error);
     }
     entry->verdict = verdict.verdict;
+    entry->has_caveats = verdict.has_caveats;
     entry->seconds = verdict.seconds;
     entry->cause = verdict.cause;
     while (session->printed < suite->count &&
@@ -112,6 +133,7 @@ static bool test(struct arguments *arguments, int *status, struct hv_error *erro
     struct session session = {
         .options = {.settings = &arguments->settings, .explain = true},
         .style = values[OPTION_TAP] ? RESULTS_TAP : RESULTS_READABLE,
+        .strict = values[OPTION_STRICT],
     };
     struct output junit = {0};
     struct shard shard;
@@ -177,6 +199,8 @@ const struct command command_test = {
             [OPTION_SHARD] = {"shard", "I/N", "run only the Ith of N parts of the scenarios"},
             [OPTION_TIMEOUT] = {"timeout", "DURATION",
                                 "fail a step that takes longer (default: 10s)"},
+            [OPTION_STRICT] = {"strict", NULL,
+                               "also fail on an unproven guard, or a rule that never fired"},
         },
     .settings = SETTINGS_AS_FLAGS,
     .run = test,

@@ -1,5 +1,6 @@
 #include "launch/bypass.h"
 
+#include "control/coverage.h"
 #include "platform/procfs.h"
 
 #include <string.h>
@@ -32,7 +33,11 @@ void bypass_sample(struct bypass *bypass, struct hv_block *block, pid_t launched
             continue;
         }
         struct hv_task_state state;
-        if (hv_procfs_state(proc, &state) && state.anonymous > bypass->resident) {
+        const bool known = hv_procfs_state(proc, &state);
+        if (known) {
+            hv_coverage_note_resident(block, process, &state);
+        }
+        if (known && state.anonymous > bypass->resident) {
             bypass->resident = state.anonymous;
             memcpy(bypass->resident_executable, process->executable, HV_NAME_MAX - 1);
         }

@@ -218,7 +218,8 @@ enum exit_status launch_start(struct launch *launch, const struct launch_plan *p
 
 static bool reap(struct launch *launch, int options) {
     int status = 0;
-    const pid_t reaped = waitpid(launch->pid, &status, options);
+    struct rusage usage = {0};
+    const pid_t reaped = wait4(launch->pid, &status, options, &usage);
     if (reaped == 0) {
         return false;
     }
@@ -230,6 +231,7 @@ static bool reap(struct launch *launch, int options) {
     launch->signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
     launch->status = launch->signal ? EXIT_SIGNAL_BASE + launch->signal : WEXITSTATUS(status);
 
+    launch->block->coverage.reaped_peak = (uint64_t)usage.ru_maxrss * 1024;
     struct hv_run *run = &launch->block->run;
     run->exit_signal = launch->signal;
     run->exit_code = launch->signal ? 0 : launch->status;

@@ -9,7 +9,8 @@ static sigset_t inherited_mask;
 static struct sigaction inherited_child_action;
 
 void signals_capture(void) {
-    static const int left_alone[] = {SIGTSTP, SIGTTIN, SIGTTOU};
+    /* Job control; and SIGBUS, since a lost page of the control block must reach its handler. */
+    static const int left_alone[] = {SIGTSTP, SIGTTIN, SIGTTOU, SIGBUS};
     if (capturing) {
         return;
     }
@@ -37,6 +38,11 @@ bool signals_is_stop(int signal) {
     }
     return signal == SIGINT || signal == SIGTERM || signal == SIGQUIT || signal == SIGALRM ||
            signal == SIGXCPU;
+}
+
+bool signal_is_crash(int signal) {
+    return signal == SIGSEGV || signal == SIGBUS || signal == SIGILL || signal == SIGFPE ||
+           signal == SIGABRT || signal == SIGTRAP || signal == SIGSYS;
 }
 
 void signals_restore(void) {

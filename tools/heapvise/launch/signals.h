@@ -17,6 +17,9 @@ bool signals_wait(uint64_t nanoseconds, siginfo_t *signal);
  * unless the tool was started by nohup. */
 bool signals_is_stop(int signal);
 
+/* Whether that signal is one that a program brings on itself: SIGSEGV, SIGABRT and the like. */
+bool signal_is_crash(int signal);
+
 /* Puts back what the tool inherited. For a child that is about to exec. */
 void signals_restore(void);
 

@@ -113,6 +113,9 @@ static json_t *rule_text(const struct source *source, uint32_t index) {
 
 static json_t *rule_item(const struct source *source, uint32_t index) {
     const struct hv_rule_log *rule = &source->block->rule_log[index];
+    if (rule->names_tables) {
+        return json_null();
+    }
     return OBJECT({"rule", rule_text(source, index)}, {"chosen", count_to_json(rule->chosen)},
                   {"fired", count_to_json(rule->fired)});
 }
@@ -139,12 +142,26 @@ static json_t *resize_item(const struct source *source, uint32_t index) {
     return OBJECT(
         {"pid", json_integer(resize->pid)},
         {"kind", json_string(resize->to_bytes > resize->from_bytes ? "grow" : "shrink")},
-        {"table", count_to_json(resize->table)}, {"from_bytes", count_to_json(resize->from_bytes)},
+        {"table", count_to_json(resize->table)},
+        {"tables", count_to_json(larger(resize->tables, 1))},
+        {"from_bytes", count_to_json(resize->from_bytes)},
         {"to_bytes", count_to_json(resize->to_bytes)}, {"used", count_to_json(resize->used)},
         {"maxmemory", count_to_json(resize->maxmemory)}, {"guard", percent_or_null(resize->guard)},
         {"forked", json_boolean(resize->forked)}, {"violation", json_boolean(resize->violation)},
         {"time", moment(source, resize->time)}, {"end_time", moment(source, resize->released_at)},
         {"site", site_id(source, resize->site)}, {"stack", stack(source, resize->site)});
+}
+
+static json_t *suspect_item(const struct source *source, uint32_t index) {
+    const struct hv_suspect *suspect = &source->block->suspects[index];
+    if (suspect->withdrawn) {
+        return json_null();
+    }
+    return OBJECT({"pid", json_integer(suspect->pid)}, {"bytes", count_to_json(suspect->bytes)},
+                  {"used", count_to_json(suspect->used)},
+                  {"reason", name_or_null(hv_doubt_text(suspect->reason))},
+                  {"time", moment(source, suspect->time)}, {"site", site_id(source, suspect->site)},
+                  {"stack", stack(source, suspect->site)});
 }
 
 static json_t *fork_item(const struct source *source, uint32_t index) {
@@ -295,6 +312,8 @@ static json_t *settings(const struct source *source) {
 static json_t *dropped(const struct hv_totals *totals) {
     return OBJECT({"faults", count_to_json(totals->faults_dropped)},
                   {"resizes", count_to_json(totals->resizes_dropped)},
+                  {"suspects", count_to_json(totals->suspects_dropped)},
+                  {"tables", count_to_json(totals->tables_dropped)},
                   {"forks", count_to_json(totals->forks_dropped)},
                   {"processes", count_to_json(totals->processes_untracked)},
                   {"stacks", count_to_json(totals->stacks_dropped)},
@@ -309,15 +328,21 @@ json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct
     }
     const struct hv_totals *totals = &block->totals;
     const bool running = hv_control_in_use(block);
+    /* Suspects before violations, so that one which is being confirmed is seen as one or the other.
+     */
+    const uint64_t suspect_count = totals->suspects;
+    json_t *suspects = array_of(&source, block->suspect_count, HV_SUSPECTS_MAX, suspect_item);
     json_t *report = OBJECT(
         {"format", json_integer(REPORT_FORMAT)}, {"release", json_string(HEAPVISE_VERSION)},
         {"command", command(&block->run)}, {"seed", count_to_json(source.usage.levels.seed)},
         {"running", json_boolean(running)},
         {"duration", moment(&source, running ? hv_now() : block->run.ended_at)},
         {"exit", exit_status(&block->run)}, {"intercepted", json_null()},
-        {"warnings", json_array()}, {"memory", memory(&source)}, {"settings", settings(&source)},
+        {"guard_verdict", json_null()}, {"caveats", json_null()}, {"warnings", json_array()},
+        {"memory", memory(&source)}, {"settings", settings(&source)},
         {"fault_count", count_to_json(totals->faults)},
         {"violations", count_to_json(totals->violations)},
+        {"suspect_count", count_to_json(suspect_count)},
         {"resize_count", count_to_json(totals->resizes)},
         {"table_count", count_to_json(totals->tables)},
         {"fork_count", count_to_json(totals->forks)},
@@ -325,6 +350,7 @@ json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct
         {"rules", array_of(&source, block->rule_log_count, HV_RULE_LOG_MAX, rule_item)},
         {"faults", array_of(&source, block->fault_count, HV_FAULTS_MAX, fault_item)},
         {"resizes", array_of(&source, block->resize_count, HV_RESIZES_MAX, resize_item)},
+        {"suspects", suspects},
         {"forks", array_of(&source, block->fork_count, HV_FORKS_MAX, fork_item)},
         {"processes", array_of(&source, block->process_count, HV_PROCESSES_MAX, process_item)},
         {"census", array_of(&source, block->site_count, HV_SITES_MAX, census_item)});

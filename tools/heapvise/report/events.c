@@ -1,6 +1,7 @@
 #include "report/events.h"
 
 #include "base/fields.h"
+#include "control/block.h"
 #include "report/stack.h"
 
 enum {
@@ -31,7 +32,7 @@ const struct section section_violations = {
     .noun = "violation",
     .takes = is_violation,
     .same_place = same_site,
-    .keys = {"violation", "from_bytes", "to_bytes", "forked"},
+    .keys = {"violation", "from_bytes", "to_bytes", "forked", "tables"},
 };
 const struct section section_resizes = {
     .list = "resizes",
@@ -39,7 +40,13 @@ const struct section section_resizes = {
     .keeps_last = true,
     .takes = is_allowed,
     .same_place = same_culprit,
-    .keys = {"violation", "from_bytes", "to_bytes", "forked"},
+    .keys = {"violation", "from_bytes", "to_bytes", "forked", "tables"},
+};
+const struct section section_suspects = {
+    .list = "suspects",
+    .noun = "suspect",
+    .same_place = same_site,
+    .keys = {"bytes", "reason"},
 };
 const struct section section_faults = {
     .list = "faults",
@@ -127,17 +134,44 @@ static bool grows_alongside(const json_t *first, const json_t *later) {
             field_number(later, "time") <= field_number(first, "end_time"));
 }
 
+/* What one table adds to a surge. */
+struct member {
+    uint64_t number;
+    uint64_t tables, bytes;
+};
+
+static void add_to_surge(struct surge *surge, struct member *member, const json_t *resize) {
+    const uint64_t tables = larger(member->tables, resize_tables(resize));
+    const uint64_t bytes = larger(member->bytes, field_count(resize, "to_bytes"));
+    surge->tables += tables - member->tables;
+    surge->bytes += bytes - member->bytes;
+    surge->violation = surge->violation || is_violation(resize);
+    if (field_number(resize, "time") > field_number(surge->last, "time")) {
+        surge->last = resize;
+    }
+    member->tables = tables;
+    member->bytes = bytes;
+}
+
 static struct surge surge_from(const json_t *resizes, const json_t *first) {
     struct surge surge = {.first = first, .last = first};
+    struct member members[HV_RESIZES_MAX];
+    size_t count = 0;
     for (size_t i = 0; i < json_array_size(resizes); i++) {
         const json_t *resize = json_array_get(resizes, i);
-        if (resize == first || grows_alongside(first, resize)) {
-            if (field_number(resize, "time") > field_number(surge.last, "time")) {
-                surge.last = resize;
-            }
-            surge.tables++;
-            surge.bytes += field_count(resize, "to_bytes");
-            surge.violation = surge.violation || is_violation(resize);
+        if (resize != first && !grows_alongside(first, resize)) {
+            continue;
+        }
+        const uint64_t number = field_count(resize, "table");
+        size_t at = 0;
+        while (at < count && members[at].number != number) {
+            at++;
+        }
+        if (at == count && count < HV_RESIZES_MAX) {
+            members[count++] = (struct member){.number = number};
+        }
+        if (at < count) {
+            add_to_surge(&surge, &members[at], resize);
         }
     }
     return surge;
@@ -161,6 +195,10 @@ struct surge largest_surge(const json_t *report) {
 
 bool resize_grew(const json_t *resize) {
     return field_count(resize, "to_bytes") > field_count(resize, "from_bytes");
+}
+
+uint64_t resize_tables(const json_t *resize) {
+    return larger(field_count(resize, "tables"), 1);
 }
 
 uint64_t resize_used_after(const json_t *resize) {

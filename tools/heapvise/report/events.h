@@ -25,10 +25,10 @@ struct section {
     bool keeps_last; /* when there are too many; otherwise the first are kept */
     bool (*takes)(const json_t *event);
     bool (*same_place)(const json_t *a, const json_t *b);
-    const char *keys[5];
+    const char *keys[6];
 };
 
-extern const struct section section_violations, section_faults, section_resizes;
+extern const struct section section_violations, section_suspects, section_faults, section_resizes;
 
 /* A walk over some of a section's groups, in the order they happened. */
 struct groups {
@@ -46,8 +46,8 @@ bool groups_next(struct groups *groups, struct group *group);
  * table was freed. */
 struct surge {
     const json_t *first, *last; /* NULL if no table grew */
-    uint64_t tables;
-    uint64_t bytes; /* of the new tables */
+    uint64_t tables;            /* one that grew twice counts once */
+    uint64_t bytes;             /* of the largest that each became */
     bool violation;
 };
 
@@ -55,6 +55,9 @@ struct surge {
 struct surge largest_surge(const json_t *report);
 
 bool resize_grew(const json_t *resize);
+
+/* How many tables the entry stands for: 1, unless it sums up many small ones. */
+uint64_t resize_tables(const json_t *resize);
 
 /* What was used once the new table stood beside the old. */
 uint64_t resize_used_after(const json_t *resize);

@@ -39,7 +39,10 @@ bool report_write_html(json_t *report, FILE *out, struct hv_error *error);
 void report_write_text(const json_t *report, FILE *out);
 void report_write_warnings(const json_t *report, FILE *out);
 
-/* The memory line and the events of the text, without stacks. */
+/* A line for each violation, and each suspect in full. */
+void report_write_guard_findings(const json_t *report, FILE *out);
+
+/* The headline, the memory line and the events of the text, without stacks. */
 void report_write_brief(const json_t *report, FILE *out);
 
 /* Shows a run on `out` until it ends, and returns its last report. A saved one comes at once. */

@@ -3,9 +3,12 @@
 #include "base/error.h"
 #include "base/fields.h"
 #include "base/text.h"
+#include "launch/signals.h"
+#include "report/judgement.h"
 #include "report/stack.h"
 
 #include <inttypes.h>
+#include <signal.h>
 
 static void write_culprit(const json_t *culprit, FILE *out) {
     if (culprit) {
@@ -46,8 +49,13 @@ void say_resize(const struct group *group, FILE *out) {
     const json_t *resize = group->first;
     const bool grew = resize_grew(resize);
     const json_t *fullest = group->fullest ? group->fullest : resize;
-    fprintf(out, "table %s ", grew ? "grew" : "shrank");
+    const uint64_t tables = resize_tables(resize);
+    if (tables > 1) {
+        fprintf(out, "%s small ", count_text(tables).text);
+    }
+    fprintf(out, "table%s %s ", plural(tables), grew ? "grew" : "shrank");
     say_size_change(resize, out);
+    fputs(tables > 1 ? " in all" : "", out);
     if (grew && field_count(fullest, "maxmemory")) {
         const struct phrase share = share_of_maxmemory(fullest);
         const bool varies = strcmp(share.text, share_of_maxmemory(resize).text) != 0;
@@ -61,8 +69,8 @@ void say_resize(const struct group *group, FILE *out) {
 }
 
 void say_resize_figures(const json_t *resize, FILE *out) {
-    fprintf(out, "%s used + %s for the new table", field_size(resize, "used").text,
-            field_size(resize, "to_bytes").text);
+    fprintf(out, "%s used + %s for the new table%s", field_size(resize, "used").text,
+            field_size(resize, "to_bytes").text, plural(resize_tables(resize)));
     if (field_count(resize, "maxmemory")) {
         fprintf(out, ", with maxmemory %s", field_size(resize, "maxmemory").text);
         if (field_number(resize, "guard") > 0) {
@@ -101,9 +109,53 @@ const char *no_resize_sentence(const json_t *report) {
     if (field_count(report, "table_count") || !field_has_number(report, "table_count")) {
         return "no table was resized";
     }
-    const bool warned = field_number(json_object_get(report, "settings"), "guard") > 0 &&
+    /* A report from before there were verdicts has this among its warnings. */
+    const bool warned = !json_object_get(report, "guard_verdict") &&
+                        field_number(json_object_get(report, "settings"), "guard") > 0 &&
                         field_count(json_object_get(report, "memory"), "maxmemory");
     return warned ? NULL : "no hash table was seen";
+}
+
+uint64_t unguarded_growths(const json_t *report) {
+    const json_t *resizes = json_object_get(report, "resizes");
+    uint64_t count = 0;
+    for (size_t i = 0; i < json_array_size(resizes); i++) {
+        const json_t *resize = json_array_get(resizes, i);
+        count += resize_grew(resize) &&
+                 (field_number(resize, "guard") <= 0 || !field_count(resize, "maxmemory"));
+    }
+    return judgement_of(report).verdict == HV_VERDICT_NONE ? 0 : count;
+}
+
+void say_unguarded_growths(const json_t *report, FILE *out) {
+    const uint64_t count = unguarded_growths(report);
+    fprintf(out, "the verdict leaves out %s growth%s made while no guard was in force",
+            count_text(count).text, plural(count));
+}
+
+/* ---- Suspects ---- */
+
+void say_suspect(const struct group *group, FILE *out) {
+    const json_t *suspect = group->first;
+    fprintf(out, "a block of %s crossed the line and may be a table",
+            field_size(suspect, "bytes").text);
+    write_culprit(stack_culprit(json_object_get(suspect, "stack")), out);
+    write_repeats(group, out);
+}
+
+void say_suspect_reason(const json_t *suspect, FILE *out) {
+    fprintf(out, "%s used before it; ", field_size(suspect, "used").text);
+    print_escaped(out, field_text(suspect, "reason"));
+}
+
+void say_suspect_remedy(const json_t *suspect, FILE *out) {
+    if (*field_text(suspect, "site")) {
+        fputs("if it is a table, run again with table=site:", out);
+        print_escaped(out, field_text(suspect, "site"));
+        fputs(" ; if not, name the real tables with table=", out);
+    } else {
+        fputs("to settle it, name the program's tables with table=", out);
+    }
 }
 
 /* ---- Faults ---- */
@@ -160,17 +212,26 @@ void say_omitted(const struct groups *groups, FILE *out) {
             plural(groups->omitted));
 }
 
+bool is_unmeasured(const json_t *object, const char *key) {
+    return json_is_null(json_object_get(object, key));
+}
+
+struct phrase measured_size(const json_t *object, const char *key) {
+    return is_unmeasured(object, key) ? (struct phrase){"unknown"} : field_size(object, key);
+}
+
 struct fork_totals {
-    uint64_t count, held, cow_peak;
+    uint64_t count, held, unmeasured, cow_peak;
 };
 
 static struct fork_totals total_forks(const json_t *report) {
     const json_t *forks = json_object_get(report, "forks");
     struct fork_totals totals = {larger(json_array_size(forks), field_count(report, "fork_count")),
-                                 0, 0};
+                                 0, 0, 0};
     for (size_t i = 0; i < json_array_size(forks); i++) {
         const json_t *fork = json_array_get(forks, i);
         totals.held += field_flag(fork, "was_held");
+        totals.unmeasured += is_unmeasured(fork, "cow_peak");
         totals.cow_peak = larger(totals.cow_peak, field_count(fork, "cow_peak"));
     }
     return totals;
@@ -178,7 +239,7 @@ static struct fork_totals total_forks(const json_t *report) {
 
 bool forks_matter(const json_t *report) {
     const struct fork_totals totals = total_forks(report);
-    return totals.held || totals.cow_peak;
+    return totals.held || totals.unmeasured || totals.cow_peak;
 }
 
 void say_forks(const json_t *report, FILE *out) {
@@ -188,12 +249,43 @@ void say_forks(const json_t *report, FILE *out) {
     if (totals.held) {
         fprintf(out, " (%s held)", count_text(totals.held).text);
     }
-    fprintf(out, "; copy-on-write peaked at %s", size_text(totals.cow_peak).text);
+    if (totals.unmeasured) {
+        fprintf(out, "; copy-on-write could not be measured for %s",
+                count_text(totals.unmeasured).text);
+    }
+    if (!totals.unmeasured || totals.cow_peak) {
+        fprintf(out, "%s peaked at %s", totals.unmeasured ? ", and otherwise" : "; copy-on-write",
+                size_text(totals.cow_peak).text);
+    }
 }
 
 const char *program_name(const json_t *report) {
     const char *program = json_string_value(json_array_get(json_object_get(report, "command"), 0));
     return program ? base_name(program) : "the program";
+}
+
+/* A shell reports the crash of a program that it ran as 128 + signal. */
+static int fatal_signal(const json_t *report) {
+    const json_t *exit = json_object_get(report, "exit");
+    const int relayed = (int)(field_count(exit, "code") % 256) - EXIT_SIGNAL_BASE;
+    return field_count(report, "process_count") > 1 && signal_is_crash(relayed)
+               ? relayed
+               : (int)field_count(exit, "signal");
+}
+
+bool program_died(const json_t *report) {
+    const int signal = fatal_signal(report);
+    return signal && signal != SIGTERM && signal != SIGINT && signal != SIGHUP && signal != SIGPIPE;
+}
+
+void say_death(const json_t *report, FILE *out) {
+    const int signal = fatal_signal(report);
+    if (!field_count(json_object_get(report, "exit"), "signal")) {
+        fputs("a program under ", out);
+    }
+    print_escaped(out, program_name(report));
+    fprintf(out, " %s %s", signal_is_crash(signal) ? "crashed with" : "was killed by",
+            signal_text(signal).text);
 }
 
 void say_process(const json_t *process, FILE *out) {
@@ -219,8 +311,8 @@ void say_memory(const json_t *report, FILE *out) {
     fprintf(out, ", %s used %s", field_size(memory, "used").text,
             field_flag(report, "running") ? "now" : "at the end");
     for (size_t i = 0; i < HV_COUNT(extras); i++) {
-        if (field_count(memory, extras[i].key)) {
-            fprintf(out, ", %s %s", extras[i].label, field_size(memory, extras[i].key).text);
+        if (field_count(memory, extras[i].key) || is_unmeasured(memory, extras[i].key)) {
+            fprintf(out, ", %s %s", extras[i].label, measured_size(memory, extras[i].key).text);
         }
     }
 }
@@ -246,7 +338,8 @@ void say_outcome(const json_t *report, FILE *out) {
     const uint64_t fault_count = field_count(report, "fault_count");
     const uint64_t violation_count = field_count(report, "violations");
     fprintf(out, "; %s fault%s", count_text(fault_count).text, plural(fault_count));
-    if (violation_count || field_number(json_object_get(report, "settings"), "guard") > 0) {
+    if (violation_count || judgement_of(report).verdict != HV_VERDICT_NONE ||
+        field_number(json_object_get(report, "settings"), "guard") > 0) {
         fprintf(out, ", %s violation%s", count_text(violation_count).text, plural(violation_count));
     }
     fprintf(out, "; seed %" PRIu64, field_count(report, "seed"));

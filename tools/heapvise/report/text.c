@@ -1,6 +1,7 @@
-/* JSON document -> lines of text: findings, then warnings and events, then the totals. */
+/* JSON document -> lines of text: the headline, findings, warnings and events, then the totals. */
 #include "base/fields.h"
 #include "report/holders.h"
+#include "report/judgement.h"
 #include "report/report.h"
 #include "report/sentences.h"
 #include "report/stack.h"
@@ -44,10 +45,22 @@ static const struct part {
     enum colour colour;
     void (*say)(const struct group *group, FILE *out);
     void (*say_figures)(const json_t *event, FILE *out);
-} violations = {&section_violations, FINDINGS_SHOWN, "violation",
-                COLOUR_RED,          say_resize,     say_resize_figures},
-  faults = {&section_faults, FINDINGS_SHOWN, "fault", COLOUR_CYAN, say_fault, NULL},
+    void (*say_remedy)(const json_t *event, FILE *out);
+} violations = {&section_violations, FINDINGS_SHOWN,     "violation", COLOUR_RED,
+                say_resize,          say_resize_figures, NULL},
+  suspects = {&section_suspects, FINDINGS_SHOWN,     "suspect",         COLOUR_YELLOW,
+              say_suspect,       say_suspect_reason, say_suspect_remedy},
+  faults = {&section_faults, FINDINGS_SHOWN, "fault", COLOUR_CYAN, say_fault, NULL, NULL},
   resizes = {.section = &section_resizes, .most = RESIZES_SHOWN, .say = say_resize};
+
+static void write_detail(void (*say)(const json_t *event, FILE *out), const json_t *event,
+                         FILE *out) {
+    if (say) {
+        fputs("    ", out);
+        say(event, out);
+        fputc('\n', out);
+    }
+}
 
 static void write_part(const struct part *part, const json_t *report, bool stacks, FILE *out) {
     struct groups groups = groups_begin(part->section, report, part->most);
@@ -60,13 +73,10 @@ static void write_part(const struct part *part, const json_t *report, bool stack
         }
         part->say(&group, out);
         fputc('\n', out);
-        if (stacks && part->say_figures) {
-            fputs("    ", out);
-            part->say_figures(group.first, out);
-            fputc('\n', out);
-        }
         if (stacks && part->label) {
+            write_detail(part->say_figures, group.first, out);
             write_site(group.first, frames, out);
+            write_detail(part->say_remedy, group.first, out);
         }
     }
     if (groups.omitted) {
@@ -96,17 +106,43 @@ static void write_joint_growth(const struct surge *surge, FILE *out) {
     }
 }
 
+static void write_headline(const json_t *report, FILE *out) {
+    const struct judgement judgement = judgement_of(report);
+    const bool died = program_died(report);
+    if (!died && judgement.verdict == HV_VERDICT_NONE) {
+        return;
+    }
+    begin_line(out);
+    if (died) {
+        say_death(report, out);
+    }
+    if (judgement.verdict != HV_VERDICT_NONE) {
+        fputs(died ? "; " : "", out);
+        say_verdict(judgement, out);
+    }
+    fputc('\n', out);
+}
+
+void report_write_guard_findings(const json_t *report, FILE *out) {
+    write_part(&violations, report, false, out);
+    write_part(&suspects, report, true, out);
+}
+
 static void write_events(const json_t *report, bool stacks, FILE *out) {
     const struct surge surge = largest_surge(report);
     write_part(&violations, report, stacks, out);
     if (surge.violation) {
         write_joint_growth(&surge, out);
     }
+    write_part(&suspects, report, stacks, out);
     write_part(&faults, report, stacks, out);
     report_write_warnings(report, out);
     write_part(&resizes, report, stacks, out);
     if (!surge.violation) {
         write_joint_growth(&surge, out);
+    }
+    if (unguarded_growths(report)) {
+        write_line(say_unguarded_growths, report, out);
     }
     const char *no_resize = no_resize_sentence(report);
     if (no_resize) {
@@ -142,11 +178,13 @@ static void write_holders(const json_t *report, enum holding_moment moment, FILE
 }
 
 void report_write_brief(const json_t *report, FILE *out) {
+    write_headline(report, out);
     write_line(say_memory, report, out);
     write_events(report, false, out);
 }
 
 void report_write_text(const json_t *report, FILE *out) {
+    write_headline(report, out);
     write_events(report, true, out);
     write_holders(report, HELD_AT_PEAK, out);
     write_holders(report, HELD_AT_EXIT, out);

@@ -4,20 +4,16 @@
 #include "base/json.h"
 #include "base/text.h"
 #include "control/control.h"
+#include "control/coverage.h"
 #include "report/allocator.h"
+#include "report/judgement.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* Resident memory is always somewhat above the heap, since allocators keep freed memory and threads
- * have stacks. So only a wide gap shows that memory is bypassing the shim. */
-#define RESIDENT_ALLOWANCE (UINT64_C(64) << 20)
-enum {
-    RESIDENT_FACTOR = 4
-};
-
 struct warnings {
     json_t *list;
+    unsigned caveats;
     bool failed; /* for lack of memory */
 };
 
@@ -88,49 +84,86 @@ static bool check_allocators(struct warnings *warnings, const json_t *report,
     return bypassed;
 }
 
+static void warn_of_resident(struct warnings *warnings, const char *executable, uint64_t resident,
+                             uint64_t heap) {
+    WARN(warnings,
+         "%.*s had %s of anonymous memory resident, but the shim counted at most %s; memory from "
+         "mmap or a private allocator is not counted, limited or failed. If it has such an "
+         "allocator, rebuild it to use malloc",
+         HV_NAME_MAX, executable, size_text(resident).text, size_text(heap).text);
+}
+
+/* With a guard, a smaller gap matters, since it could hide a table. */
 static void check_resident(struct warnings *warnings, const json_t *report,
-                           const struct bypass *bypass) {
+                           const struct hv_block *block, const struct bypass *bypass) {
     const uint64_t peak = field_count(json_object_get(report, "memory"), "peak");
-    if (bypass->resident > RESIDENT_ALLOWANCE &&
-        (bypass->resident - RESIDENT_ALLOWANCE) / RESIDENT_FACTOR > peak) {
-        WARN(warnings,
-             "%s had %s of anonymous memory resident, but the shim counted at most %s; memory from "
-             "mmap or a private allocator is not counted, limited or failed. If it has such an "
-             "allocator, rebuild it to use malloc",
-             bypass->resident_executable, size_text(bypass->resident).text, size_text(peak).text);
+    struct hv_outside outside;
+    if (block->coverage.lowest_line && hv_coverage_find_outside(block, &outside)) {
+        warnings->caveats |= HV_CAVEAT(OUTSIDE_HEAP);
+        warn_of_resident(warnings, outside.process ? outside.process->executable : "a process",
+                         outside.footprint.resident, outside.footprint.heap);
+    } else if (hv_is_far_outside_heap(bypass->resident, peak)) {
+        warn_of_resident(warnings, bypass->resident_executable, bypass->resident, peak);
     }
+}
+
+#define RULE_WARNING "the rule %s %s"
+#define NEVER_FIRED "never fired"
+#define NOT_FIRED_YET "has not fired yet"
+
+bool warning_is_about_rule(const char *warning, const char *rule) {
+    static const char *const verbs[] = {NEVER_FIRED, NOT_FIRED_YET};
+    for (size_t i = 0; i < HV_COUNT(verbs); i++) {
+        char opening[HV_RULE_TEXT_MAX + 64];
+        snprintf(opening, sizeof opening, RULE_WARNING, rule, verbs[i]);
+        if (strncmp(warning, opening, strlen(opening)) == 0) {
+            return true;
+        }
+    }
+    return false;
 }
 
 static void check_rules(struct warnings *warnings, const json_t *report) {
     const json_t *rules = json_object_get(report, "rules");
-    const char *verdict = field_flag(report, "running") ? "has not fired yet" : "never fired";
+    const char *verdict = field_flag(report, "running") ? NOT_FIRED_YET : NEVER_FIRED;
     for (size_t i = 0; i < json_array_size(rules); i++) {
         const json_t *rule = json_array_get(rules, i);
         const uint64_t chosen = field_count(rule, "chosen");
         if (field_count(rule, "fired")) {
             continue;
         }
+        warnings->caveats |= HV_CAVEAT(RULE_UNFIRED);
         if (chosen) {
-            WARN(warnings, "the rule %s %s: it chose %s call%s, and its schedule passed over all",
+            WARN(warnings, RULE_WARNING ": it chose %s call%s, and its schedule passed over all",
                  field_text(rule, "rule"), verdict, count_text(chosen).text, plural(chosen));
         } else {
-            WARN(warnings, "the rule %s %s: no call matched it", field_text(rule, "rule"), verdict);
+            WARN(warnings, RULE_WARNING ": no call matched it", field_text(rule, "rule"), verdict);
         }
     }
 }
 
-static void check_guard(struct warnings *warnings, const json_t *report) {
-    if (field_number(json_object_get(report, "settings"), "guard") <= 0 ||
-        field_count(report, "violations")) {
-        return;
+static void check_table_rules(struct warnings *warnings, const struct hv_block *block) {
+    for (uint32_t i = 0; i < hv_bounded(block->rule_log_count, HV_RULE_LOG_MAX); i++) {
+        const struct hv_rule_log *rule = &block->rule_log[i];
+        if (rule->names_tables && !rule->chosen) {
+            warnings->caveats |= HV_CAVEAT(TABLE_UNMATCHED);
+            WARN(warnings,
+                 "table=%.*s matched nothing, so no table was watched while it was set; correct "
+                 "it, or leave it out",
+                 HV_RULE_TEXT_MAX, rule->text);
+        }
     }
-    if (!field_count(json_object_get(report, "memory"), "maxmemory")) {
+}
+
+static void check_guard(struct warnings *warnings, const json_t *report,
+                        const struct hv_block *block) {
+    if (block->coverage.guard_was_set && !block->coverage.lowest_line) {
+        warnings->caveats |= HV_CAVEAT(NO_MAXMEMORY);
         WARN(warnings, "the guard checks nothing without maxmemory: add maxmemory=SIZE");
-    } else if (!field_count(report, "table_count") && !field_count(report, "resize_count")) {
-        WARN(warnings,
-             "no hash table was seen, so the guard checked nothing; tables under %s are not "
-             "detected, and table=RULE names others",
-             size_text(HV_TABLE_MIN).text);
+    }
+    if (field_count(report, "suspect_count") ||
+        json_array_size(json_object_get(report, "suspects"))) {
+        warnings->caveats |= HV_CAVEAT(SUSPECT);
     }
 }
 
@@ -152,15 +185,25 @@ static void check_survivors(struct warnings *warnings, const json_t *report) {
     }
 }
 
-static void check_dropped(struct warnings *warnings, const json_t *report) {
+static bool guard_depends_on(const char *list) {
+    return strcmp(list, "tables") == 0 || strcmp(list, "suspects") == 0 ||
+           strcmp(list, "resizes") == 0 || strcmp(list, "processes") == 0;
+}
+
+static void check_dropped(struct warnings *warnings, const json_t *report, bool guarded) {
     json_t *dropped = json_object_get(report, "dropped");
     const char *kind;
     const json_t *count;
     json_object_foreach (dropped, kind, count) {
-        if (json_integer_value(count)) {
-            WARN(warnings, "the list of %s filled up, and leaves out %s; the counts are exact",
-                 kind, count_text(field_count(dropped, kind)).text);
+        if (!json_integer_value(count)) {
+            continue;
         }
+        const bool matters = guarded && guard_depends_on(kind);
+        warnings->caveats |= matters ? HV_CAVEAT(OVERFLOW) : 0;
+        WARN(warnings, "the list of %s filled up, and leaves out %s; %s%s", kind,
+             count_text(field_count(dropped, kind)).text,
+             strcmp(kind, "tables") == 0 ? "their resizes were not seen" : "the counts are exact",
+             matters ? ". For a verdict, make the run smaller, or narrow it with table=" : "");
     }
 }
 
@@ -177,17 +220,26 @@ bool warnings_add(json_t *report, const struct hv_block *block, const struct byp
     }
     const bool intercepted = attached && !bypassed && !own_malloc;
     if (intercepted) {
-        check_resident(&warnings, report, bypass);
+        check_resident(&warnings, report, block, bypass);
+    } else {
+        warnings.caveats |= HV_CAVEAT(BYPASS);
     }
     for (enum hv_note note = 0; note < HV_NOTE_COUNT; note++) {
         if (note != HV_NOTE_OWN_MALLOC && ((notes >> note) & 1U)) {
             WARN(&warnings, "%s", hv_note_text(note));
         }
     }
+    warnings.caveats |= (notes >> HV_NOTE_BLOCK_DAMAGED) & 1U ? HV_CAVEAT(DAMAGED) : 0;
+    warnings.caveats |= (notes >> HV_NOTE_COW_UNMEASURED) & 1U ? HV_CAVEAT(COW_UNMEASURED) : 0;
     check_rules(&warnings, report);
-    check_guard(&warnings, report);
+    check_table_rules(&warnings, block);
+    check_guard(&warnings, report, block);
     check_survivors(&warnings, report);
-    check_dropped(&warnings, report);
-    return !warnings.failed &&
+    const bool guarded = block->coverage.lowest_line != 0;
+    check_dropped(&warnings, report, guarded);
+    const struct judgement judgement = {
+        hv_verdict_of(guarded, field_count(report, "violations"), warnings.caveats),
+        warnings.caveats};
+    return !warnings.failed && judgement_put(report, judgement) &&
            json_object_set_new(report, "intercepted", json_boolean(intercepted)) == 0;
 }

@@ -95,6 +95,7 @@ bool condition_parse(struct scope *scope, char *text, struct condition *conditio
         expression_evaluate(scope, condition->left, &sides.left, error) &&
         (!ordered || require_number(condition->left, &sides.left, error)) &&
         check_right(scope, condition, ordered || sides.left.numeric, &sides.right, error) &&
+        value_check_verdict(condition->left, &sides.right, error) &&
         (scope->needs || hv_fail(error, "both sides are constants, so this checks nothing"));
     sides_free(&sides);
     return ok;

@@ -2,6 +2,8 @@
 
 #include "control/forks.h"
 #include "control/usage.h"
+#include "report/judgement.h"
+#include "report/report.h"
 #include "scenario/run.h"
 
 #include <errno.h>
@@ -16,6 +18,7 @@ enum {
 
 /* No real figure is this large. */
 #define UNMEASURED UINT64_MAX
+#define VERDICT_NAME "shim.guard"
 
 struct figures {
     uint64_t used, peak, pressure, maxmemory, limit, cow, cow_peak;
@@ -36,6 +39,7 @@ static const struct figure {
 
 static const struct figure *find_figure(const char *name, struct hv_error *error) {
     struct hv_suggestion suggestion = {.typed = name};
+    hv_suggestion_offer(&suggestion, VERDICT_NAME);
     for (size_t i = 0; i < HV_COUNT(figure_table); i++) {
         if (strcasecmp(name, figure_table[i].name) == 0) {
             return &figure_table[i];
@@ -97,6 +101,34 @@ static bool read_figure(struct hv_block *block, const struct figure *figure, str
                    figure->name);
 }
 
+static bool read_verdict(struct scope *scope, struct value *value, struct hv_error *error) {
+    scope->needs |= NEEDS_STARTED;
+    if (!scope->run) {
+        value->unknown = true;
+        return true;
+    }
+    struct launch *launch = &scope->run->server.launch;
+    bypass_sample(&launch->bypass, launch->block, 0);
+    json_t *report = report_build(launch->block, &launch->bypass, NULL);
+    if (!report) {
+        out_of_memory(error);
+        return run_break(scope->run);
+    }
+    buffer_add_string(&value->text, hv_verdict_name(judgement_of(report).verdict));
+    json_decref(report);
+    return true;
+}
+
+bool value_check_verdict(const char *name, const struct value *compared, struct hv_error *error) {
+    bool fits = strcasecmp(name, VERDICT_NAME) != 0 || compared->unknown;
+    for (enum hv_verdict verdict = 0; !fits && verdict < HV_VERDICT_COUNT; verdict++) {
+        fits = strcmp(buffer_text(&compared->text), hv_verdict_name(verdict)) == 0;
+    }
+    return fits ||
+           hv_fail(error, VERDICT_NAME " is passed, violated, unproven or none, and never '%.60s'",
+                   buffer_text(&compared->text));
+}
+
 /* ---- All names ---- */
 
 enum source {
@@ -155,6 +187,9 @@ bool value_read(struct scope *scope, const char *name, struct value *value,
                 struct hv_error *error) {
     if (scope_find(scope, name, strlen(name))) {
         return scope_read(scope, name, strlen(name), value, error);
+    }
+    if (strcasecmp(name, VERDICT_NAME) == 0) {
+        return read_verdict(scope, value, error);
     }
     const size_t stem = strcspn(name, ".");
     const enum source source = find_source(name, stem);

@@ -10,6 +10,9 @@ bool value_read(struct scope *scope, const char *name, struct value *value, stru
  * name. */
 bool value_check_spelling(const struct scope *scope, const char *name, struct hv_error *error);
 
+/* If `name` is shim.guard, fails unless what it is compared with could be a verdict. */
+bool value_check_verdict(const char *name, const struct value *compared, struct hv_error *error);
+
 /* Whether the name is built in, so that `let` may not set it. */
 bool value_is_reserved(const char *name, size_t length);
 

@@ -7,7 +7,7 @@
 
 bool baseline_check(const struct ending *ending, uint64_t timeout, struct hv_error *error) {
     const char *colon = ending->message[0] ? ": " : "";
-    if (ending->bypassed) {
+    if (ending->judgement.caveats & HV_CAVEAT(BYPASS)) {
         return hv_fail(error, "can't sweep: %.*s", (int)strcspn(ending->warnings, "\n"),
                        ending->warnings);
     }
@@ -68,6 +68,7 @@ void baseline_add(struct baseline *baseline, struct catalog *catalog, struct evi
     if (baseline->runs++ == 0) {
         baseline->first = *ending;
     }
+    baseline->judgement = judgement_join(baseline->judgement, ending->judgement);
     baseline->output_varies |= ending->output_digest != first->output_digest;
     baseline->ending_varies |=
         ending->status != first->status || ending->scenario != first->scenario || ending->timed_out;

@@ -10,6 +10,7 @@
 struct baseline {
     unsigned runs;
     struct ending first;
+    struct judgement judgement;
     uint64_t longest; /* duration */
     uint64_t sanitizer_leaked;
     bool output_varies, ending_varies;

@@ -2,6 +2,7 @@
 
 #include "base/fields.h"
 #include "base/text.h"
+#include "report/judgement.h"
 #include "report/report.h"
 #include "sweep/cover.h"
 
@@ -28,11 +29,31 @@ static bool has(const json_t *array, const json_t *value) {
     return false;
 }
 
+json_t *document_as_judged(json_t *document, bool strict, struct hv_error *error) {
+    json_t *copy = json_object();
+    if (json_object_update(copy, document) != 0 ||
+        !object_put(copy, "strict", json_boolean(strict))) {
+        json_decref(copy);
+        out_of_memory(error);
+        return NULL;
+    }
+    return copy;
+}
+
+bool document_fails_on_caveat(const json_t *document) {
+    return field_flag(document, "strict") && judgement_has_caveats(judgement_of(document));
+}
+
 bool document_site_fails(const json_t *document, const json_t *site) {
     const json_t *fail_on = json_object_get(document, "fail_on");
-    return !*field_text(site, "accepted") &&
-           (json_is_array(fail_on) ? has(fail_on, json_object_get(site, "outcome"))
-                                   : outcomes_have(OUTCOMES_DEFECTS, document_outcome(site)));
+    if (*field_text(site, "accepted")) {
+        return false;
+    }
+    if (field_flag(document, "strict") && document_outcome(site) == OUTCOME_NOT_REACHED) {
+        return true;
+    }
+    return json_is_array(fail_on) ? has(fail_on, json_object_get(site, "outcome"))
+                                  : outcomes_have(OUTCOMES_DEFECTS, document_outcome(site));
 }
 
 bool document_fails(const json_t *document) {
@@ -42,7 +63,7 @@ bool document_fails(const json_t *document) {
             return true;
         }
     }
-    return false;
+    return document_fails_on_caveat(document);
 }
 
 static bool has_shard(const json_t *document, uint64_t index) {
@@ -206,7 +227,7 @@ static bool combine(json_t *whole, const json_t *part) {
                       json_string("the shards' fault-free runs found different sites, so some may "
                                   "be untried; check that they had the same input"));
     }
-    return ok &&
+    return ok && judgement_put(whole, judgement_join(judgement_of(whole), judgement_of(part))) &&
            (!field_flag(part, "interrupted") || object_put(whole, "interrupted", json_true()));
 }
 

@@ -21,7 +21,14 @@ bool document_check_complete(const json_t *document, struct hv_error *error);
 /* The outcome of an item in "sites". */
 enum outcome document_outcome(const json_t *site);
 
-/* The first says whether that item fails the sweep; the second, whether any item does. */
+/* The document to give to the functions below, which the caller releases. --strict is a way to read
+ * results, so it is never saved: with it, this is a copy that fails on more. NULL on failure. */
+json_t *document_as_judged(json_t *document, bool strict, struct hv_error *error);
+
+/* Whether --strict fails the sweep for a caveat about its fault-free runs. */
+bool document_fails_on_caveat(const json_t *document);
+
+/* The first says whether that item fails the sweep; the second, whether anything does. */
 bool document_site_fails(const json_t *document, const json_t *site);
 bool document_fails(const json_t *document);
 

@@ -3,6 +3,7 @@
 #ifndef HEAPVISE_SWEEP_EVIDENCE_H
 #define HEAPVISE_SWEEP_EVIDENCE_H
 
+#include "report/judgement.h"
 #include "scenario/scenario.h"
 #include "sweep/catalog.h"
 
@@ -30,9 +31,9 @@ struct ending {
     struct sanitizer_report sanitizer;
     uint64_t duration;
     uint64_t output_size, output_digest;
-    char output[2048];   /* how standard output starts */
-    bool bypassed;       /* these two only for a fault-free run: see report_intercepted() */
-    char warnings[2048]; /* the shim's, a line each */
+    char output[2048];          /* how standard output starts */
+    struct judgement judgement; /* these two only for a fault-free run */
+    char warnings[2048];        /* the shim's, a line each */
 };
 
 /* What a site still held when a process exited. */

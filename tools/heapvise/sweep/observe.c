@@ -1,7 +1,10 @@
 #include "sweep/observe.h"
 
+#include "base/draft.h"
 #include "launch/signals.h"
 #include "report/report.h"
+#include "report/sentences.h"
+#include "report/stack.h"
 #include "sweep/evidence.h"
 #include "sweep/replay.h"
 #include "sweep/sanitizer.h"
@@ -31,27 +34,44 @@ struct run {
     FILE *out;
 };
 
-static bool is_fault_signal(int signal) {
-    return signal == SIGSEGV || signal == SIGBUS || signal == SIGILL || signal == SIGFPE ||
-           signal == SIGABRT || signal == SIGTRAP || signal == SIGSYS;
-}
-
 /* ---- What either kind of run takes from a program that has ended ---- */
 
-static bool note_warnings(struct ending *ending, struct launch *launch, struct hv_error *error) {
-    json_t *report = report_build(launch->block, &launch->bypass, NULL);
-    if (!report) {
-        return out_of_memory(error);
+static void add_warning(struct ending *ending, const char *warning) {
+    const size_t length = strlen(ending->warnings);
+    snprintf(ending->warnings + length, sizeof ending->warnings - length, "%s\n", warning);
+}
+
+static bool note_first_suspect(struct ending *ending, const json_t *report) {
+    const json_t *suspect = json_array_get(json_object_get(report, "suspects"), 0);
+    struct draft draft;
+    if (!suspect || !draft_open(&draft)) {
+        return !suspect;
     }
-    ending->bypassed |= !report_intercepted(report);
+    say_suspect(&(struct group){.first = suspect}, draft.stream);
+    fputs(" (", draft.stream);
+    stack_write_callers(json_object_get(suspect, "stack"), draft.stream);
+    fputs("); ", draft.stream);
+    say_suspect_remedy(suspect, draft.stream);
+    char *warning = draft_close(&draft);
+    const bool ok = warning != NULL;
+    add_warning(ending, ok ? warning : "");
+    free(warning);
+    return ok;
+}
+
+static bool note_warnings(struct ending *ending, struct launch *launch, struct hv_error *error) {
+    struct symbols symbols = {0};
+    json_t *report = report_build(launch->block, &launch->bypass,
+                                  launch->block->totals.suspects ? &symbols : NULL);
+    symbols_release(&symbols);
+    ending->judgement = judgement_join(ending->judgement, judgement_of(report));
     const json_t *warnings = json_object_get(report, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++) {
-        const size_t length = strlen(ending->warnings);
-        snprintf(ending->warnings + length, sizeof ending->warnings - length, "%s\n",
-                 json_string_value(json_array_get(warnings, i)));
+        add_warning(ending, json_string_value(json_array_get(warnings, i)));
     }
+    const bool ok = report && note_first_suspect(ending, report);
     json_decref(report);
-    return true;
+    return ok || out_of_memory(error);
 }
 
 static bool take_evidence(struct run *run, struct launch *launch, struct hv_error *error) {
@@ -172,7 +192,7 @@ static void echo(int file, FILE *out) {
 /* A shell reports the death of a program that it ran as 128 + signal. */
 static int fatal_signal(const struct launch *launch) {
     const int reported = launch->status - EXIT_SIGNAL_BASE;
-    const bool relayed = launch->block->totals.processes > 1 && is_fault_signal(reported);
+    const bool relayed = launch->block->totals.processes > 1 && signal_is_crash(reported);
     return relayed ? reported : launch->signal;
 }
 
@@ -217,7 +237,7 @@ static bool observe_program(struct run *run, struct hv_error *error) {
 static bool inspect(void *context, struct launch *launch, bool forced, struct hv_error *error) {
     struct run *run = context;
     run->ending.timed_out |= forced;
-    if (is_fault_signal(fatal_signal(launch))) { /* other signals come from the scenario */
+    if (signal_is_crash(fatal_signal(launch))) { /* other signals come from the scenario */
         run->ending.signal = fatal_signal(launch);
     }
     return take_evidence(run, launch, error);

@@ -77,7 +77,8 @@ static bool add_item(struct sweep *sweep, json_t *items, const struct trial *tri
         return out_of_memory(error);
     }
     json_t *entry = NULL;
-    if (outcomes_have(plan->fail_on | OUTCOMES_DEFECTS, verdict.outcome)) {
+    if (outcomes_have(plan->fail_on | OUTCOMES_DEFECTS, verdict.outcome) ||
+        (plan->strict && verdict.outcome == OUTCOME_NOT_REACHED)) {
         entry = accept_find(plan->accept, item);
         entry = entry ? entry : json_object_get(origin, "accepted");
     }
@@ -118,6 +119,7 @@ bool record_sweep(struct sweep *sweep, json_t *document, struct hv_error *error)
     const bool ok = object_put(document, "format", count_to_json(SWEEP_FORMAT)) &&
                     object_put(document, "release", json_string(HEAPVISE_VERSION)) &&
                     put_lists(sweep, document) &&
+                    judgement_put(document, sweep->baseline.judgement) &&
                     object_put(document, "shard_count", count_to_json(plan->shard.count)) &&
                     object_put(document, "scenario", json_boolean(plan->scenario)) &&
                     object_put(document, "settings", replay_settings(plan)) &&

@@ -34,6 +34,7 @@ struct sweep_plan {
     struct hv_change settings; /* without rules */
     struct hv_rule selectors;  /* no terms to try every site */
     bool once;
+    bool strict;
     uint64_t timeout; /* 0 to scale it from the fault-free run */
     unsigned workers;
     struct shard shard;

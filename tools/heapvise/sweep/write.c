@@ -4,6 +4,7 @@
 #include "base/text.h"
 #include "ci/junit.h"
 #include "report/html/page.h"
+#include "report/judgement.h"
 #include "report/stack.h"
 #include "sweep/document.h"
 
@@ -134,7 +135,24 @@ static bool is_used(const json_t *sites, const char *entry) {
     return false;
 }
 
+static void warn_of_unreached(const json_t *document, FILE *out) {
+    const json_t *sites = json_object_get(document, "sites");
+    size_t count = 0;
+    for (size_t i = 0; i < json_array_size(sites); i++) {
+        const json_t *site = json_array_get(sites, i);
+        count += document_outcome(site) == OUTCOME_NOT_REACHED && !*field_text(site, "accepted") &&
+                 !document_site_fails(document, site);
+    }
+    if (count) {
+        fprintf(
+            out,
+            "warning: %s site%s never reached, and so not tested; --strict lists and fails %s\n",
+            count_text(count).text, count == 1 ? " was" : "s were", count == 1 ? "it" : "them");
+    }
+}
+
 static void write_warnings(const json_t *document, FILE *out) {
+    warn_of_unreached(document, out);
     const json_t *warnings = json_object_get(document, "warnings");
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         const char *warning = json_string_value(json_array_get(warnings, i));
@@ -194,12 +212,21 @@ static void write_totals(const json_t *document, size_t failing, FILE *out) {
         fprintf(out, "Interrupted, with %s known site%s untried.\n", count_text(untried).text,
                 plural(untried));
     }
+    if (document_fails_on_caveat(document)) {
+        fprintf(out, "%s\n", strict_failure(judgement_of(document)).text);
+    }
     if (failing) {
         fprintf(out, "FAILED: %zu finding%s\n", failing, plural(failing));
     }
 }
 
 bool document_write_text(json_t *document, FILE *out, struct hv_error *error) {
+    const struct judgement judgement = judgement_of(document);
+    if (judgement.verdict != HV_VERDICT_NONE) {
+        fputs("with no fault, ", out);
+        say_verdict(judgement, out);
+        fputs("\n\n", out);
+    }
     size_t failing = 0;
     if (!write_findings(document, &failing, out)) {
         return out_of_memory(error);
@@ -255,19 +282,43 @@ static bool describe_case(const json_t *document, const json_t *site, struct jun
     return texts->message && texts->details;
 }
 
+/* Returns whether there is anything to say of them. The case borrows `sentence`. */
+static bool describe_fault_free_runs(const json_t *document, struct junit_case *test,
+                                     struct hv_sentence *sentence) {
+    const struct judgement judgement = judgement_of(document);
+    const bool judged = judgement.verdict != HV_VERDICT_NONE;
+    const bool clean = judgement.verdict == HV_VERDICT_PASSED && !judgement.caveats;
+    const struct hv_sentence others = hv_caveats_sentence(
+        judgement.caveats &
+        (judgement.verdict == HV_VERDICT_UNPROVEN ? ~HV_CAVEATS_OF_GUARD : ~0U));
+    snprintf(sentence->text, sizeof sentence->text, "%.250s%s%.250s",
+             hv_verdict_sentence(judgement.verdict, judgement.caveats).text,
+             judged && *others.text ? "; " : "", others.text);
+    *test = (struct junit_case){.name = "the fault-free runs",
+                                .verdict = clean                                ? JUNIT_PASSED
+                                           : document_fails_on_caveat(document) ? JUNIT_FAILED
+                                                                                : JUNIT_SKIPPED,
+                                .message = sentence->text,
+                                .details = sentence->text};
+    return judged || judgement.caveats;
+}
+
 bool document_write_junit(json_t *document, FILE *out, struct hv_error *error) {
     const json_t *sites = json_object_get(document, "sites");
     const size_t count = json_array_size(sites);
-    struct junit_case *cases = calloc(count + 1, sizeof *cases);
+    struct junit_case *cases = calloc(count + 2, sizeof *cases);
     struct case_texts *texts = calloc(count + 1, sizeof *texts);
     bool ok = cases && texts;
+    struct hv_sentence sentence;
+    const size_t first = ok && describe_fault_free_runs(document, &cases[0], &sentence);
     for (size_t i = 0; ok && i < count; i++) {
-        ok = describe_case(document, json_array_get(sites, i), &cases[i], &texts[i]);
+        ok = describe_case(document, json_array_get(sites, i), &cases[first + i], &texts[i]);
     }
     if (ok) {
-        cases[count] = (struct junit_case){
+        cases[first + count] = (struct junit_case){
             .name = "the sweep", .verdict = JUNIT_ERROR, .message = "it was interrupted"};
-        junit_write(out, "heapvise sweep", cases, count + field_flag(document, "interrupted"));
+        junit_write(out, "heapvise sweep", cases,
+                    first + count + field_flag(document, "interrupted"));
     }
     for (size_t i = 0; texts && i < count; i++) {
         free(texts[i].message);

@@ -86,8 +86,9 @@ static void say_one_fault(const json_t *fault, FILE *out) {
 }
 
 static void say_child(const json_t *fork, FILE *out) {
-    fprintf(out, "child %" PRIu64 "%s: copy-on-write peaked at %s", field_count(fork, "child"),
-            field_flag(fork, "was_held") ? " (held)" : "", field_size(fork, "cow_peak").text);
+    fprintf(out, "child %" PRIu64 "%s: the peak of copy-on-write was %s",
+            field_count(fork, "child"), field_flag(fork, "was_held") ? " (held)" : "",
+            measured_size(fork, "cow_peak").text);
 }
 
 static const struct lane {
@@ -139,8 +140,8 @@ static void write_new_tables(const struct chart *chart) {
 static void write_lane(const struct chart *chart, const struct lane *lane, double y) {
     FILE *out = chart->plot.out;
     fprintf(out, "<path class=grid d=\"M%d %.1fH%d\"/><text class=end x=%d y=%.1f>%s</text>\n",
-            PLOT_LEFT, y + MARK_HEIGHT / 2.0, chart->plot.layout->right, PLOT_LEFT - 8, y + MARK_HEIGHT - 2,
-            lane->label);
+            PLOT_LEFT, y + MARK_HEIGHT / 2.0, chart->plot.layout->right, PLOT_LEFT - 8,
+            y + MARK_HEIGHT - 2, lane->label);
     size_t index = 0;
     for (const json_t *event; (event = next_event(chart, lane->list, &index));) {
         const char *kind = kind_of(event, lane->kind);
@@ -169,15 +170,16 @@ static void write_callout(const struct chart *chart) {
     const bool leftward = x > (PLOT_LEFT + layout->right) / 2.0;
     const double beside = leftward ? x - 8 : x + 8;
     const double above = leftward ? greater(x + 8, layout->right) : PLOT_LEFT - 8;
-    fprintf(plot->out,
-            "<g class=%s><path class=leader d=\"M%.1f %.1fV%d\"/><circle class=mark cx=%.1f cy=%.1f "
-            "r=\"4\"/>"
-            "<text class=\"callout%s\" x=%.1f y=19>",
-            !surge->last       ? "fault"
-            : surge->violation ? "violation"
-                               : "resize",
-            x, plot_y(plot, bytes), layout->cramped ? 24 : 8, x, plot_y(plot, bytes), leftward ? " end" : "",
-            layout->cramped ? above : beside);
+    fprintf(
+        plot->out,
+        "<g class=%s><path class=leader d=\"M%.1f %.1fV%d\"/><circle class=mark cx=%.1f cy=%.1f "
+        "r=\"4\"/>"
+        "<text class=\"callout%s\" x=%.1f y=19>",
+        !surge->last       ? "fault"
+        : surge->violation ? "violation"
+                           : "resize",
+        x, plot_y(plot, bytes), layout->cramped ? 24 : 8, x, plot_y(plot, bytes),
+        leftward ? " end" : "", layout->cramped ? above : beside);
     if (surge->tables > 1) {
         fprintf(plot->out, "%s tables grew together: +%s", count_text(surge->tables).text,
                 size_text(surge->bytes).text);

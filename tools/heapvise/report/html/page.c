@@ -3,6 +3,7 @@
 
 #include "base/fields.h"
 #include "report/holders.h"
+#include "report/judgement.h"
 #include "report/report.h"
 #include "report/sentences.h"
 #include "report/stack.h"
@@ -21,6 +22,7 @@ static const struct part {
     const char *kind; /* a label, and a class in the style sheet */
     void (*say)(const struct group *group, FILE *out);
 } violations = {&section_violations, "Violations", "violation", say_resize},
+  suspects = {&section_suspects, "Suspects", "suspect", say_suspect},
   faults = {&section_faults, "Faults", "fault", say_fault},
   resizes = {&section_resizes, "Resizes", "resize", say_resize};
 
@@ -48,44 +50,72 @@ static void write_note(const struct page *page, void (*say)(const json_t *subjec
 
 /* ---- Findings ---- */
 
-struct verdict {
+struct headline {
     const char *kind, *text;
 };
 
-static struct verdict judge(const struct page *page) {
-    const json_t *report = page->report;
+/* What stands out in a run, apart from a death and the guard's verdict. Its text is NULL if nothing
+ * does. */
+static struct headline chief_event(const json_t *report) {
     if (!report_intercepted(report)) {
-        return (struct verdict){"violation", "The program bypassed the shim"};
+        return (struct headline){"violation", "The program bypassed the shim"};
     }
     if (report_has_findings(report)) {
-        return (struct verdict){"violation", "A hash table grew past the guard"};
+        return (struct headline){"violation", "A hash table grew past the guard"};
     }
     const json_t *list = json_object_get(report, "faults");
     for (size_t i = 0; i < json_array_size(list); i++) {
         const json_t *fault = json_array_get(list, i);
         if (field_is(fault, "reason", "limit")) {
-            return (struct verdict){"fault", field_flag(fault, "cow_caused")
-                                                 ? "Copy-on-write took memory to the limit"
-                                                 : "Memory reached the limit"};
+            return (struct headline){"fault", field_flag(fault, "cow_caused")
+                                                  ? "Copy-on-write took memory to the limit"
+                                                  : "Memory reached the limit"};
         }
     }
     if (field_count(report, "fault_count")) {
-        return (struct verdict){"fault", "Calls were made to fail"};
+        return (struct headline){"fault", "Calls were made to fail"};
     }
     if (field_count(json_object_get(report, "exit"), "signal")) {
-        return (struct verdict){"warning", "The program was killed, with no fault injected"};
+        return (struct headline){"warning", "The program was killed, with no fault injected"};
     }
     const json_t *memory = json_object_get(report, "memory");
     const uint64_t maxmemory = field_count(memory, "maxmemory");
     if (maxmemory && field_count(memory, "peak") > maxmemory) {
-        return (struct verdict){"warning", "The peak was above maxmemory"};
+        return (struct headline){"warning", "The peak was above maxmemory"};
     }
-    return (struct verdict){json_array_size(json_object_get(report, "warnings")) ? "warning"
-                                                                                 : "well",
-                            "No faults and no violations"};
+    const bool warned = json_array_size(json_object_get(report, "warnings")) > 0;
+    return (struct headline){warned ? "warning" : "well", NULL};
 }
 
-static void write_head(const struct page *page, struct verdict verdict) {
+/* A death and a verdict share the headline. Otherwise it goes to the chief event. */
+static void write_headline(const struct page *page) {
+    const struct judgement judgement = judgement_of(page->report);
+    const struct headline event = chief_event(page->report);
+    const bool died = program_died(page->report);
+    const bool judged = judgement.verdict != HV_VERDICT_NONE;
+    const char *kind = died                                       ? "violation"
+                       : judgement.verdict == HV_VERDICT_UNPROVEN ? "suspect"
+                                                                  : event.kind;
+    fprintf(page->markup, "<h1 class=%s>", kind);
+    if (died) {
+        say_death(page->report, page->text);
+    }
+    if (judged) {
+        fputs(died ? "; " : "", page->markup);
+        say_verdict(judgement, page->text);
+    }
+    if (!died && !judged) {
+        fputs(event.text ? event.text : "No faults and no violations", page->markup);
+    }
+    fputs("</h1>\n", page->markup);
+    const bool told =
+        judged && (report_has_findings(page->report) || !report_intercepted(page->report));
+    if ((died || judged) && event.text && !told) {
+        fprintf(page->markup, "<p class=lead>%s.</p>\n", event.text);
+    }
+}
+
+static void write_head(const struct page *page) {
     fputs("<!DOCTYPE html>\n<html lang=en>\n<meta charset=utf-8>\n"
           "<meta name=viewport content=\"width=device-width,initial-scale=1\">\n"
           "<meta http-equiv=Content-Security-Policy "
@@ -96,7 +126,8 @@ static void write_head(const struct page *page, struct verdict verdict) {
             "</title>\n<style>\n%s</style>\n<header>\n<p class=soft><b>heapvise</b> · ",
             page_style);
     say_outcome(page->report, page->text);
-    fprintf(page->markup, "</p>\n<h1 class=%s>%s</h1>\n", verdict.kind, verdict.text);
+    fputs("</p>\n", page->markup);
+    write_headline(page);
     if (page->surge.violation || (page->surge.first && !field_count(page->report, "fault_count"))) {
         fprintf(page->markup, "<p class=lead>%s",
                 page->surge.violation ? "" : "At the largest growth, ");
@@ -107,10 +138,13 @@ static void write_head(const struct page *page, struct verdict verdict) {
         say_forks(page->report, page->text);
         fputs(".</p>\n", page->markup);
     }
+    if (unguarded_growths(page->report)) {
+        write_note(page, say_unguarded_growths, page->report);
+    }
     fputs("</header>\n", page->markup);
 }
 
-static void write_headlines(const struct page *page, const struct part *part) {
+static void write_summaries(const struct page *page, const struct part *part) {
     struct groups groups = groups_begin(part->section, page->report, HEADLINED);
     for (struct group group; groups_next(&groups, &group);) {
         fprintf(page->markup,
@@ -128,12 +162,14 @@ static void write_headlines(const struct page *page, const struct part *part) {
 static void write_findings(const struct page *page) {
     const json_t *warnings = json_object_get(page->report, "warnings");
     if (!json_array_size(warnings) && !page->surge.violation &&
+        !json_array_size(json_object_get(page->report, "suspects")) &&
         !json_array_size(json_object_get(page->report, "faults"))) {
         return;
     }
     fputs("<section aria-label=Findings>\n", page->markup);
-    write_headlines(page, &violations);
-    write_headlines(page, &faults);
+    write_summaries(page, &violations);
+    write_summaries(page, &suspects);
+    write_summaries(page, &faults);
     for (size_t i = 0; i < json_array_size(warnings); i++) {
         const char *warning = json_string_value(json_array_get(warnings, i));
         if (warning) {
@@ -162,9 +198,10 @@ static void write_figures(const struct page *page) {
     const json_t *memory = json_object_get(page->report, "memory");
     fputs("<dl>", page->markup);
     for (size_t i = 0; i < HV_COUNT(figures); i++) {
-        if (figures[i].even_if_zero || field_count(memory, figures[i].key)) {
+        if (figures[i].even_if_zero || field_count(memory, figures[i].key) ||
+            is_unmeasured(memory, figures[i].key)) {
             fprintf(page->markup, "<div><dt>%s</dt><dd>%s</dd></div>", figures[i].label,
-                    field_size(memory, figures[i].key).text);
+                    measured_size(memory, figures[i].key).text);
         }
     }
     const uint64_t resize_count = field_has_number(page->report, "resize_count")
@@ -240,6 +277,9 @@ static void say_circumstances(const json_t *event, FILE *out) {
     if (field_has_number(event, "to_bytes")) {
         fputs("; ", out);
         say_resize_figures(event, out);
+    } else if (field_has_number(event, "bytes")) {
+        fputs("; ", out);
+        say_suspect_reason(event, out);
     }
 }
 
@@ -257,6 +297,9 @@ static void write_part(const struct page *page, const struct part *part) {
         part->say(&group, page->text);
         fputs("</summary>", page->markup);
         write_note(page, say_circumstances, group.first);
+        if (part == &suspects) {
+            write_note(page, say_suspect_remedy, group.first);
+        }
         write_stack(page, group.first);
     }
     if (groups.omitted) {
@@ -310,7 +353,7 @@ static void write_forks(const struct page *page) {
                 field_count(fork, "pid"));
         write_time_cell(page, fork, "time");
         write_time_cell(page, fork, "end_time");
-        fprintf(page->markup, "<td>%s<td>%s\n", field_size(fork, "cow_peak").text,
+        fprintf(page->markup, "<td>%s<td>%s\n", measured_size(fork, "cow_peak").text,
                 field_flag(fork, "idle")       ? "idle"
                 : field_flag(fork, "was_held") ? "held"
                                                : "ordinary");
@@ -351,10 +394,11 @@ bool report_write_html(json_t *report, FILE *out, struct hv_error *error) {
         return out_of_memory(error);
     }
     setvbuf(page.text, NULL, _IONBF, 0); /* so that the two streams stay in order */
-    write_head(&page, judge(&page));
+    write_head(&page);
     write_findings(&page);
     write_memory(&page);
     write_part(&page, &violations);
+    write_part(&page, &suspects);
     write_part(&page, &faults);
     write_part(&page, &resizes);
     write_holders(&page, HELD_AT_PEAK);

@@ -1,0 +1,111 @@
+#include "control/coverage.h"
+
+#include "control/units.h"
+#include "control/usage.h"
+
+#include <string.h>
+
+static uint64_t larger(uint64_t a, uint64_t b) {
+    return a > b ? a : b;
+}
+
+static uint64_t excess(uint64_t a, uint64_t b) {
+    return a > b ? a - b : 0;
+}
+
+static void raise_to(_Atomic uint64_t *most, uint64_t value) {
+    for (uint64_t seen = *most;
+         seen < value && !atomic_compare_exchange_weak(most, &seen, value);) {
+    }
+}
+
+uint64_t hv_guard_line(const struct hv_levels *levels) {
+    return levels->guard && levels->maxmemory
+               ? larger(hv_share_of(levels->maxmemory, levels->guard), 1)
+               : 0;
+}
+
+void hv_coverage_note_levels(struct hv_block *block, const struct hv_levels *levels) {
+    if (!levels->guard) {
+        return;
+    }
+    struct hv_coverage *coverage = &block->coverage;
+    coverage->guard_was_set = true;
+    const uint64_t line = hv_guard_line(levels);
+    for (uint64_t seen = coverage->lowest_line;
+         line && (!seen || line < seen) &&
+         !atomic_compare_exchange_weak(&coverage->lowest_line, &seen, line);) {
+    }
+}
+
+uint64_t hv_resident_peak(const struct hv_task_state *state) {
+    return larger(excess(state->peak_resident, state->file_backed), state->anonymous);
+}
+
+void hv_coverage_note_resident(struct hv_block *block, struct hv_process *process,
+                               const struct hv_task_state *state) {
+    if (!state->has_memory) {
+        return;
+    }
+    raise_to(&block->coverage.file_backed, state->file_backed);
+    raise_to(&process->resident_peak, hv_resident_peak(state));
+}
+
+void hv_coverage_note_bookkeeping(struct hv_block *block, uint64_t bytes) {
+    raise_to(&block->coverage.bookkeeping, bytes);
+}
+
+struct hv_footprint hv_coverage_footprint(const struct hv_block *block, uint64_t resident,
+                                          uint64_t heap) {
+    const struct hv_coverage *coverage = &block->coverage;
+    return (struct hv_footprint){excess(resident, coverage->bookkeeping), heap,
+                                 coverage->lowest_line, coverage->sanitized};
+}
+
+/* The peak includes pressure, which may have changed. The timeline says what it was when. */
+static uint64_t heap_peak(const struct hv_process *process) {
+    uint64_t heap = excess(hv_process_recent_high(process), process->levels.pressure.amount);
+    uint64_t pressure = process->levels.pressure.amount;
+    for (uint32_t i = 0; i < hv_bounded(process->point_count, HV_POINTS_MAX); i++) {
+        const struct hv_point point = process->points[i];
+        heap = larger(heap, excess(point.high, point.pressure));
+        pressure = larger(pressure, point.pressure);
+    }
+    return larger(heap, excess(process->peak, pressure));
+}
+
+/* The highest of every process, or with a `child`, of those that run the same program: a child also
+ * inherits the pages of blocks that its parent had freed. */
+static uint64_t highest_heap(const struct hv_block *block, const struct hv_process *child) {
+    uint64_t highest = 0;
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        const struct hv_process *process = &block->processes[i];
+        if (process->serial &&
+            (!child || strncmp(process->executable, child->executable, HV_NAME_MAX) == 0)) {
+            highest = larger(highest, heap_peak(process));
+        }
+    }
+    return highest;
+}
+
+bool hv_coverage_find_outside(const struct hv_block *block, struct hv_outside *outside) {
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        const struct hv_process *process = &block->processes[i];
+        const uint64_t resident = process->resident_peak; /* before the heap, which may be rising */
+        *outside = (struct hv_outside){hv_coverage_footprint(block, resident, heap_peak(process)),
+                                       process};
+        if (process->forked && hv_is_mostly_outside_heap(outside->footprint)) {
+            outside->footprint.heap = highest_heap(block, process);
+        }
+        if (process->serial && hv_is_mostly_outside_heap(outside->footprint)) {
+            return true;
+        }
+    }
+    /* A process that is killed, or calls _exit, may have left no reading of its own. The kernel's
+     * figure includes its code, so only a large gap counts. */
+    const uint64_t resident = excess(block->coverage.reaped_peak, block->coverage.file_backed);
+    *outside = (struct hv_outside){
+        hv_coverage_footprint(block, resident, highest_heap(block, NULL)), NULL};
+    outside->footprint.line = 0;
+    return hv_is_mostly_outside_heap(outside->footprint);
+}
