@@ -57,7 +57,7 @@ unpack() {
         find . -name '*.deb' -exec mv {} package.deb \;
         dpkg-deb --extract package.deb .
         libraries=$(dpkg-deb --field package.deb Depends | tr , '\n' | grep -E '^ *z?lib' |
-            paste -s -d ,)
+            grep -v libjs- | paste -s -d ,)
         if [ -n "$libraries" ]; then with_package_lists apt_get satisfy "$libraries"; fi
     )
     for place in usr/bin usr/sbin; do
@@ -122,7 +122,8 @@ if [ -n "$missing" ]; then
     # shellcheck disable=SC2086 # a list of words
     if [ -n "$to_install" ]; then with_package_lists apt_get install $to_install; fi
     for item in $to_unpack; do
-        unpack "${item%:*}" "${item#*:}"
+        # A package that was just installed may have brought the program.
+        has_program "${item#*:}" || unpack "${item%:*}" "${item#*:}"
     done
 fi
 if [ "$mode" = install ]; then link_servers; fi
