@@ -1,5 +1,5 @@
 HEAPVISE_OBJECTS := $(call objects,$(sort $(shell find tools/heapvise -name '*.c')))
-HEAPVISE_LIBS := -ldw -lelf -lz -liberty -ljansson -lhiredis
+HEAPVISE_LIBS := -ldw -lelf -lz -liberty -ljansson -lhiredis -lm
 
 all: $(HEAPVISE)
 

@@ -56,7 +56,10 @@ static bool parse_option(const struct command *command, const char ***cursor,
         return hv_fail(error, "unknown option '%.60s'; %s takes settings as NAME=VALUE", word,
                        command->name);
     }
-    return hv_fail(error, "unknown option '%.60s'; did you mean '--%s'?", word, suggestion.nearest);
+    /* Its value is left out, since a URL there may hold a password. */
+    const size_t shown = strcspn(word, "=:");
+    return hv_fail(error, "unknown option '%.*s'; did you mean '--%s'?",
+                   (int)(shown < 60 ? shown : 60), word, suggestion.nearest);
 }
 
 /* Catches `run limit=1m -- program`, which would otherwise look for a program "limit=1m". */
