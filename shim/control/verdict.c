@@ -4,7 +4,7 @@
 #include <string.h>
 
 /* Resident memory is always somewhat above the heap, since allocators keep freed memory, and
- * programs have stacks and static data. An idle Redis has about 3 MiB more. */
+ * programs have stacks and static data. */
 enum {
     USUAL_GAP = 4 << 20,
     LARGE_GAP = 16 << 20,

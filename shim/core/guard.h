@@ -3,18 +3,10 @@
 #ifndef HV_CORE_GUARD_H
 #define HV_CORE_GUARD_H
 
-#include "platform/procfs.h"
-#include "tables/tally.h"
+#include <stdbool.h>
+#include <stddef.h>
 
 #pragma GCC visibility push(hidden)
-
-struct hv_scope_guard {
-    struct hv_moment opened;
-    uint64_t line; /* the first that was in force in the scope, or 0 */
-    /* The process at that moment. */
-    uint64_t heap;
-    struct hv_task_state state;
-};
 
 /* Call when the thread has a new view of the levels. */
 void hv_guard_note_view(void);

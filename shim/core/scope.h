@@ -3,12 +3,22 @@
 #define HV_CORE_SCOPE_H
 
 #include "core/call.h"
-#include "core/guard.h"
 #include "core/rules.h"
 #include "heapvise.h"
+#include "platform/procfs.h"
 #include "stack/match.h"
+#include "tables/tally.h"
 
 #pragma GCC visibility push(hidden)
+
+/* What guard.c needs to judge a scope. */
+struct hv_scope_guard {
+    struct hv_moment opened;
+    uint64_t line; /* the first that was in force in the scope, or 0 */
+    /* The process at that moment. */
+    uint64_t heap;
+    struct hv_task_state state;
+};
 
 struct hv_scope {
     struct hv_scope *outer;

@@ -1,4 +1,5 @@
 /* What heapvise.h calls. */
+#include "core/guard.h"
 #include "core/in_force.h"
 #include "core/scope.h"
 #include "heapvise.h"

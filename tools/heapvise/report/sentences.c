@@ -152,7 +152,7 @@ void say_suspect_remedy(const json_t *suspect, FILE *out) {
     if (*field_text(suspect, "site")) {
         fputs("if it is a table, run again with table=site:", out);
         print_escaped(out, field_text(suspect, "site"));
-        fputs(" ; if not, name the real tables with table=", out);
+        fputs(" (if not, name the real tables with table=)", out);
     } else {
         fputs("to settle it, name the program's tables with table=", out);
     }
