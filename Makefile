@@ -14,6 +14,9 @@ HV_CPPFLAGS := -D_GNU_SOURCE -DHEAPVISE_VERSION='"$(VERSION)"' -Ishim -Ishim/inc
 HV_CFLAGS := -std=gnu11 $(WARNINGS) $(if $(WERROR),-Werror)
 HV_CXXFLAGS := -std=gnu++17 -Wall -Wextra -Wshadow -Wconversion $(if $(WERROR),-Werror)
 
+# Before glibc 2.34, these parts of the C library were files of their own. Since then they are empty.
+LIBC_PARTS := -ldl -pthread
+
 # $(call objects,SOURCES): the object files that SOURCES compile to.
 objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))
 

@@ -9,9 +9,11 @@ SHIM_OBJECTS := $(call room_objects,$(filter-out $(SHARED_ROOMS),$(SHIM_ROOMS)))
 
 # Without -fno-builtin the compiler may turn the inside of a wrapper into a call to that wrapper.
 # Frame pointers let a sanitizer's stacks pass through the shim.
+# __NO_INLINE__ stops the headers of glibc 2.31 from turning fstat into __fxstat, which would pass
+# by intercept/own_calls.c. It has no effect on the compiler's own inlining.
 $(SHIM_OBJECTS) $(CONTROL_OBJECTS): PART_CFLAGS := -fPIC -fvisibility=hidden -fno-plt \
 	-fno-builtin-malloc -fno-builtin-calloc -fno-builtin-strdup -fno-builtin-strndup \
-	-ftls-model=initial-exec -fasynchronous-unwind-tables -fno-omit-frame-pointer
+	-ftls-model=initial-exec -fasynchronous-unwind-tables -fno-omit-frame-pointer -D__NO_INLINE__
 # A canary in the wrappers, which have no buffers, would be paid for on every call.
 $(call objects,shim/intercept/malloc.c shim/intercept/new.c): PART_CFLAGS += -fno-stack-protector
 
@@ -24,6 +26,7 @@ $(LIBCONTROL): $(CONTROL_OBJECTS)
 $(LIBSHIM): $(SHIM_OBJECTS) $(LIBCONTROL) shim/exports.map
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -Wl,-z,now,-z,defs,-z,nodelete \
-		-Wl,--version-script=shim/exports.map $(SHIM_OBJECTS) $(LIBCONTROL) -l:libiberty.a -o $@
+		-Wl,--version-script=shim/exports.map $(SHIM_OBJECTS) $(LIBCONTROL) -l:libiberty.a \
+		$(LIBC_PARTS) -o $@
 
 all: $(LIBSHIM)

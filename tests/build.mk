@@ -16,7 +16,7 @@
 SUITES := $(sort $(patsubst tests/%/,%,$(dir $(wildcard tests/*/test_*.c))))
 SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
 TEST_ARCHIVES := $(LIBDICT) $(LIBCONTROL)
-TEST_LIBS = $(TEST_ARCHIVES) -lcriterion -ljansson -lhiredis -lm -pthread
+TEST_LIBS = $(TEST_ARCHIVES) -lcriterion -ljansson -lhiredis -lm $(LIBC_PARTS)
 
 # Where Valkey is among the tests' packages, tests that need it are built, and fail without it.
 VALKEY_FLAG := $(if $(filter valkey-tools,$(shell $(call packages,list) test)),-DWITH_VALKEY)
@@ -43,7 +43,7 @@ $(call objects,$(1)): PART_CFLAGS += -g -fno-builtin -fno-optimize-sibling-calls
 $(call host_product,$(1)): $(call objects,$(1))
 	@mkdir -p $$(@D)
 	$(if $(filter %.cpp,$(1)),$$(CXX),$$(CC)) $$(LDFLAGS) $(if $(call is_library,$(1)),-shared) \
-		$$(HOST_FLAGS_$(2)) $$< $$(HOST_LIBS_$(2)) -pthread -o $$@
+		$$(HOST_FLAGS_$(2)) $$< $$(HOST_LIBS_$(2)) $(LIBC_PARTS) -o $$@
 endef
 $(foreach source,$(HOST_SOURCES),$(eval $(call host_rules,$(source),$(call host_name,$(source)))))
 

@@ -3,6 +3,7 @@
 #include "control/forks.h"
 #include "control/units.h"
 #include "platform/memory.h"
+#include "platform/older_libc.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -23,7 +24,7 @@ static const struct hv_signature this_release = {"heapvise control", HEAPVISE_VE
 /* strerror() may allocate while it looks for a translation. */
 static bool fail_errno(struct hv_error *error, const char *action, const char *path) {
     return hv_fail(error, "can't %s the control file %.300s: %s", action, path,
-                   strerrordesc_np(errno));
+                   hv_error_text(errno));
 }
 
 /* The blocks that this process has mapped, and whether each has lost a page. */
@@ -294,7 +295,7 @@ struct hv_block *hv_control_create(const char *path, struct hv_change *settings,
     }
     struct hv_block *block = map_block(-1);
     if (!block) {
-        (void)hv_fail(error, "can't map the control block: %s", strerrordesc_np(errno));
+        (void)hv_fail(error, "can't map the control block: %s", hv_error_text(errno));
     } else if (!fill_in(block, settings, error)) {
         hv_control_close(block);
         block = NULL;

@@ -84,8 +84,8 @@ static bool find_block(const char *line) {
 static void start(void) {
     hv_self.mode = HV_MODE_LOADING;
     hv_clock_init();
-    hv_next_resolve();
     hv_loader_init();
+    hv_next_resolve();
     hv_new_resolve();
     hv_forking_start();
     hv_program_learn_names();

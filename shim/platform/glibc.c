@@ -3,6 +3,7 @@
 #include "platform/memory.h"
 
 #include <errno.h>
+#include <pthread.h>
 #include <string.h>
 #include <sys/auxv.h>
 #include <unistd.h>
@@ -33,6 +34,6 @@ const char *hv_variable(const char *name) {
 
 /* glibc puts a thread's control block at the top of its stack, except for the first thread's. */
 uintptr_t hv_stack_top(void) {
-    const void *top = gettid() == getpid() ? __libc_stack_end : __builtin_thread_pointer();
-    return (uintptr_t)top / HV_PAGE * HV_PAGE + HV_PAGE;
+    const uintptr_t top = gettid() == getpid() ? (uintptr_t)__libc_stack_end : pthread_self();
+    return top / HV_PAGE * HV_PAGE + HV_PAGE;
 }

@@ -1,54 +1,55 @@
 #include "platform/loader.h"
 
+#include "platform/link_maps.h"
 #include "platform/machine.h"
+#include "platform/syscall.h"
 
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <gnu/lib-names.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
-/* A lookup that succeeds clears the error. dlerror() would too, but it takes gettext's lock, which
- * the caller of malloc may hold. */
-static void clear_loader_error(void) {
-    (void)dlsym(RTLD_NEXT, "malloc");
-}
+/* glibc's struct dl_find_object, which older headers lack. */
+struct found_object {
+    uint64_t flags;
+    uintptr_t start, end;
+    const struct link_map *map;
+    uintptr_t eh_frame_hdr;
+    uint64_t reserved[7];
+};
 
-/* From the thread pointer to glibc's variable for the pending error, or 0 if it has none by the
- * expected name. Any loader call frees that error, even while dlerror() is busy formatting it. */
-static ptrdiff_t error_offset;
-
-static void **pending_error(void) {
-    return (void **)((char *)__builtin_thread_pointer() + error_offset);
-}
+/* _dl_find_object(), or NULL before glibc 2.35. */
+static int (*find_object)(uintptr_t address, struct found_object *found);
 
 struct hv_loader_visit hv_loader_enter(void) {
-    struct hv_loader_visit visit = {.mode = hv_self.mode};
+    const enum hv_mode mode = hv_self.mode;
     hv_self.mode = HV_MODE_LOADING;
-    if (error_offset) {
-        visit.pending_error = *pending_error();
-        *pending_error() = NULL;
-    }
-    return visit;
+    return (struct hv_loader_visit){mode, hv_loader_error_hide()};
 }
 
 void hv_loader_leave(struct hv_loader_visit visit) {
-    clear_loader_error();
-    if (error_offset) {
-        *pending_error() = visit.pending_error;
-    }
+    hv_loader_error_restore(visit.pending_error);
     hv_self.mode = visit.mode;
 }
 
 void *hv_next_symbol(const char *name) {
     void *address = dlsym(RTLD_NEXT, name);
     if (!address) {
-        clear_loader_error();
+        hv_loader_error_clear();
     }
     return address;
 }
 
 void hv_loader_init(void) {
-    const char *error = hv_next_symbol("__libc_dlerror_result");
-    error_offset = error ? error - (char *)__builtin_thread_pointer() : 0;
+    hv_loader_error_init();
+    find_object = hv_next_symbol("_dl_find_object");
+    if (!find_object) {
+        hv_link_maps_init();
+    }
 }
 
 static bool is_loaded_before(const void *a, const void *b) {
@@ -77,7 +78,7 @@ void *hv_next_allocator_function(const char *name) {
 bool hv_is_shadowed(const char *name) {
     void *first = dlsym(RTLD_DEFAULT, name);
     if (!first) {
-        clear_loader_error();
+        hv_loader_error_clear();
         return false;
     }
     if (hv_same_object((uintptr_t)first, (uintptr_t)hv_is_shadowed)) {
@@ -98,13 +99,33 @@ void *hv_libc_symbol(const char *name) {
     return address;
 }
 
+/* The loader may know the shim by a link to it, in another folder. */
+static const char *carried_path(const char *name, char path[static PATH_MAX]) {
+    struct hv_mapping shim;
+    if (!hv_loader_find((uintptr_t)carried_path, &shim) || !realpath(shim.map->l_name, path)) {
+        return NULL;
+    }
+    char *file = basename(path);
+    const size_t room = (size_t)(&path[PATH_MAX] - file);
+    const bool fits = (size_t)snprintf(file, room, "heapvise/private-%s", name) < room;
+    return fits && hv_syscall(SYS_faccessat, AT_FDCWD, (long)path, F_OK, 0) == 0 ? path : NULL;
+}
+
+void *hv_loader_open(const char *name, int flags) {
+    char path[PATH_MAX];
+    const char *carried = carried_path(name, path);
+    return dlopen(carried ? carried : name, flags | RTLD_LOCAL);
+}
+
 bool hv_loader_find(uintptr_t address, struct hv_mapping *mapping) {
-    struct dl_find_object found;
-    if (_dl_find_object((void *)address, &found) != 0) {
+    if (!find_object) {
+        return hv_link_maps_find(address, mapping);
+    }
+    struct found_object found;
+    if (find_object(address, &found) != 0) {
         return false;
     }
-    *mapping = (struct hv_mapping){found.dlfo_link_map, (uintptr_t)found.dlfo_map_start,
-                                   (uintptr_t)found.dlfo_map_end, (uintptr_t)found.dlfo_eh_frame};
+    *mapping = (struct hv_mapping){found.map, found.start, found.end, found.eh_frame_hdr};
     return true;
 }
 

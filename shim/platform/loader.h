@@ -2,6 +2,7 @@
 #ifndef HV_PLATFORM_LOADER_H
 #define HV_PLATFORM_LOADER_H
 
+#include "platform/loader_error.h"
 #include "platform/thread.h"
 
 #include <link.h>
@@ -10,7 +11,7 @@
 
 /* Call these four in HV_MODE_LOADING. */
 
-/* Must come before hv_loader_enter(). */
+/* Must come before all the rest, and before anything can have been loaded with dlopen. */
 void hv_loader_init(void);
 
 /* The next definition of a symbol after the shim's, or NULL. */
@@ -25,13 +26,18 @@ bool hv_is_shadowed(const char *name);
 /* What a thread was doing before it called the loader on the shim's behalf. */
 struct hv_loader_visit {
     enum hv_mode mode;
-    void *pending_error;
+    struct hv_loader_error *pending_error;
 };
 
 /* Between these the thread is in HV_MODE_LOADING, and nothing changes what the program's next
  * dlerror() says. */
 struct hv_loader_visit hv_loader_enter(void);
 void hv_loader_leave(struct hv_loader_visit visit);
+
+/* Loads a library for the shim's own use, or returns NULL. Call it between those two. If the shim
+ * is part of a bundle, this takes the copy that the bundle carries. That copy goes by another name,
+ * so a program that asks for the same library still gets the system's. */
+void *hv_loader_open(const char *name, int flags);
 
 /* The C library's own definition of a function, whatever is preloaded over it, or NULL. */
 void *hv_libc_symbol(const char *name);

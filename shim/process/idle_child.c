@@ -5,6 +5,7 @@
 #include "control/attached.h"
 #include "control/forks.h"
 #include "control/units.h"
+#include "platform/older_libc.h"
 #include "process/account.h"
 #include "process/ancestor.h"
 #include "process/children.h"
@@ -13,7 +14,6 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <sys/prctl.h>
-#include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -29,17 +29,8 @@ static struct {
     bool could_not_start;
 } idle;
 
-static void close_descriptors(void) {
-    struct rlimit limit;
-    if (syscall(SYS_close_range, 0, ~0U, 0) != 0 && getrlimit(RLIMIT_NOFILE, &limit) == 0) {
-        for (rlim_t descriptor = 0; descriptor < limit.rlim_cur; descriptor++) {
-            (void)syscall(SYS_close, descriptor);
-        }
-    }
-}
-
 static _Noreturn void live_idly(struct hv_fork *record) {
-    close_descriptors();
+    hv_close_from(0);
     (void)prctl(PR_SET_NAME, "heapvise-child");
     hv_identity_renew();
     hv_life_begin(&record->life);

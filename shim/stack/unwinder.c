@@ -271,7 +271,7 @@ static void start_without_pipe(__typeof__(unw_get_accessors) *start, unw_addr_sp
 }
 
 static unw_addr_space_t open_library(void) {
-    void *library = dlopen(HV_UNWIND_LIBRARY, RTLD_NOW | RTLD_LOCAL);
+    void *library = hv_loader_open(HV_UNWIND_LIBRARY, RTLD_NOW);
     if (!library) {
         return NULL;
     }

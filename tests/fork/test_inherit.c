@@ -3,7 +3,11 @@
 
 TestSuite(inherit, .timeout = 120);
 
+#if __GLIBC_PREREQ(2, 34)
 #define WAYS WORDS("fork", "_Fork", "clone")
+#else
+#define WAYS WORDS("fork", "clone")
+#endif
 
 static struct process start_case(const char *name, const char *way) {
     return START(heapvise_path(), "run", "--control", control_path(), "--",

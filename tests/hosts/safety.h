@@ -6,9 +6,11 @@
 #include <heapvise.h>
 #include <malloc.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -76,6 +78,17 @@ HELPER void *join(pthread_t thread) {
     void *result = NULL;
     CHECK(pthread_join(thread, &result) == 0);
     return result;
+}
+
+/* _Fork(), or NULL before glibc 2.34. */
+extern pid_t libc_bare_fork(void) __asm__("_Fork") __attribute__((weak));
+
+HELPER pid_t raw_clone(void) {
+    return (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0);
+}
+
+HELPER pid_t fork_without_handlers(void) {
+    return libc_bare_fork ? libc_bare_fork() : raw_clone();
 }
 
 HELPER void reap(pid_t child) {

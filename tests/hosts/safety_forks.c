@@ -15,9 +15,9 @@ static atomic_bool stop;
 /* The second argument says how. */
 static pid_t make_child(void) {
     if (strcmp(arguments[2], "clone") == 0) {
-        return (pid_t)syscall(SYS_clone, SIGCHLD, NULL, NULL, NULL, 0);
+        return raw_clone();
     }
-    return strcmp(arguments[2], "_Fork") == 0 ? _Fork() : fork();
+    return strcmp(arguments[2], "_Fork") == 0 ? libc_bare_fork() : fork();
 }
 
 static bool fits(size_t size) {

@@ -14,6 +14,12 @@ enum {
     NOBODY = 65534
 };
 
+static void close_descriptors(void) {
+    for (int descriptor = 3; descriptor < 64; descriptor++) {
+        close(descriptor);
+    }
+}
+
 static void reuses_descriptors(void) {
     churn();
     for (int descriptor = 3; descriptor < 64; descriptor++) {
@@ -21,7 +27,7 @@ static void reuses_descriptors(void) {
             printf("%d is open\n", descriptor);
         }
     }
-    closefrom(3);
+    close_descriptors();
     int pairs[8][2];
     for (int i = 0; i < 8; i++) {
         CHECK(socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, pairs[i]) == 0);
@@ -44,7 +50,7 @@ static FRAME void aimed_unchecked(void) {
 static void runs_out_of_descriptors(void) {
     CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){32, 32}) == 0);
     for (volatile int round = 0; round < 2; round++) {
-        closefrom(3);
+        close_descriptors();
         while (round == 0 && dup(0) >= 0) {
         }
         aimed_unchecked();
@@ -107,13 +113,9 @@ static void fork_by(pid_t (*make)(void)) {
     free(inherited);
 }
 
-static pid_t raw_clone(void) {
-    return (pid_t)syscall(SYS_clone, SIGCHLD, 0, 0, 0, 0);
-}
-
 static void skips_fork_handlers(void) {
     fork_by(fork);
-    fork_by(_Fork);
+    fork_by(fork_without_handlers);
     fork_by(raw_clone);
 }
 
@@ -126,7 +128,8 @@ static void dies_holding_mutex(void) {
     CHECK(pthread_mutexattr_setpshared(&robust, PTHREAD_PROCESS_SHARED) == 0);
     CHECK(pthread_mutexattr_setrobust(&robust, PTHREAD_MUTEX_ROBUST) == 0);
     CHECK(pthread_mutex_init(mutex, &robust) == 0);
-    const pid_t child = _Fork();
+    /* The child of a raw clone can't use one. */
+    const pid_t child = libc_bare_fork ? libc_bare_fork() : fork();
     if (child == 0) {
         aimed_probe();
         _exit(pthread_mutex_lock(mutex));

@@ -215,7 +215,7 @@ static void exit_while_allocating(void) {
 static void fork_in_handler(int number) {
     (void)number;
     const int saved_errno = errno;
-    const pid_t child = _Fork();
+    const pid_t child = fork_without_handlers();
     if (child == 0) {
         _exit(0);
     }

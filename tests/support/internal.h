@@ -2,10 +2,14 @@
 #ifndef TESTS_SUPPORT_INTERNAL_H
 #define TESTS_SUPPORT_INTERNAL_H
 
+#include <spawn.h>
 #include <sys/types.h>
 
 /* Keeps `block` reachable until the test ends, so that leak checkers pass over it. */
 void *keep(void *block);
+
+/* Has the child close every descriptor but the standard three. */
+void close_others_at_spawn(posix_spawn_file_actions_t *actions);
 
 /* This test's temporary folder, which goes when the test does. */
 const char *janitor_folder(void);

@@ -2,6 +2,7 @@
 #include "internal.h"
 #include "support.h"
 
+#include <dirent.h>
 #include <fcntl.h>
 #include <signal.h>
 #include <spawn.h>
@@ -65,6 +66,18 @@ static void extend_path(void) {
     setenv("PATH", text("%s:/usr/sbin:%s", path ? path : "/usr/bin", build_path("deps/bin")), 1);
 }
 
+void close_others_at_spawn(posix_spawn_file_actions_t *actions) {
+    DIR *open = opendir("/proc/self/fd");
+    cr_assert_not_null(open);
+    for (const struct dirent *entry; (entry = readdir(open));) {
+        const int descriptor = (int)strtol(entry->d_name, NULL, 10);
+        if (descriptor > STDERR_FILENO && descriptor != dirfd(open)) {
+            posix_spawn_file_actions_addclose(actions, descriptor);
+        }
+    }
+    closedir(open);
+}
+
 struct process process_start(struct command command) {
     static int count;
     if (count++ == 0) {
@@ -85,7 +98,7 @@ struct process process_start(struct command command) {
     posix_spawn_file_actions_addopen(&actions, STDIN_FILENO, in_path, O_RDONLY, 0);
     posix_spawn_file_actions_addopen(&actions, STDOUT_FILENO, process.out_path, writing, 0644);
     posix_spawn_file_actions_addopen(&actions, STDERR_FILENO, process.err_path, writing, 0644);
-    posix_spawn_file_actions_addclosefrom_np(&actions, STDERR_FILENO + 1);
+    close_others_at_spawn(&actions);
     if (command.directory) {
         posix_spawn_file_actions_addchdir_np(&actions, command.directory);
     }

@@ -1,4 +1,5 @@
 /* Which sites are tried, and how each trial is judged. */
+#include "platform/older_libc.h"
 #include "sweeps.h"
 
 #include <signal.h>
@@ -52,7 +53,7 @@ Test(outcomes, only_sigabrt_is_an_abort_and_every_other_signal_is_a_crash) {
         const struct swept swept = sweep((struct command){
             .argv = WORDS(PLANTED, "raises"), .env = WORDS(text("SIGNAL=%d", signals[i]))});
         json_t *site = the_site(swept, signals[i] == SIGABRT ? "abort" : "crash", "raises");
-        assert_contains(string_at(site, "detail"), sigabbrev_np(signals[i]));
+        assert_contains(string_at(site, "detail"), hv_signal_name(signals[i]));
     }
 }
 

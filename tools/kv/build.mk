@@ -6,4 +6,4 @@ all: $(HEAPVISE_KV)
 
 $(HEAPVISE_KV): $(KV_OBJECTS) $(LIBDICT)
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) $(KV_OBJECTS) $(LIBDICT) -o $@
+	$(CC) $(CFLAGS) $(LDFLAGS) $(KV_OBJECTS) $(LIBDICT) $(LIBC_PARTS) -o $@

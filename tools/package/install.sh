@@ -71,8 +71,9 @@ manual() {
         awk -v program="$1" -v command="${2:-}" -v version="$VERSION" -f "$here/manual.awk"
 }
 
-# The headers refer to no symbol of the shim, so the linker must be told to keep it.
-shim_libs="-L\${libdir} -Wl,--push-state,--no-as-needed -lheapvise -Wl,--pop-state"
+# The headers refer to no symbol of the shim, so the linker must be told to keep it. They call dlsym,
+# which was in libdl before glibc 2.34.
+shim_libs="-L\${libdir} -Wl,--push-state,--no-as-needed -lheapvise -Wl,--pop-state -ldl"
 # This goes first, since pkgconf fails to escape a space in a run of -Wl options.
 if [ "$prefix" != /usr ]; then shim_libs="-Wl,-rpath,\${libdir} $shim_libs"; fi
 

@@ -57,7 +57,7 @@ enter_root() {
     cd "$root"
     pivot_root . mnt
     cd "$checkout"
-    PATH=/usr/local/bin:/usr/bin:/usr/sbin:$checkout/build/deps/bin
+    PATH=/usr/local/bin:/usr/bin:/usr/sbin:/bin:/sbin:$checkout/build/deps/bin
     umount --lazy /mnt
 }
 

@@ -1,6 +1,7 @@
 #include "base/text.h"
 
 #include "base/error.h"
+#include "platform/older_libc.h"
 
 #include <inttypes.h>
 #include <stdarg.h>
@@ -37,7 +38,7 @@ struct phrase count_text(uint64_t count) {
 
 struct phrase signal_text(int signal) {
     struct phrase phrase;
-    const char *name = sigabbrev_np(signal);
+    const char *name = hv_signal_name(signal);
     if (name) {
         snprintf(phrase.text, sizeof phrase.text, "SIG%s", name);
     } else {

@@ -6,6 +6,7 @@
 #include "launch/environment.h"
 #include "launch/program.h"
 #include "launch/signals.h"
+#include "platform/older_libc.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -70,7 +71,7 @@ static void remove_folder(const struct launch *launch) {
  * No process is on record during an exec, so one idle moment proves nothing. */
 __attribute__((noreturn)) static void remove_folder_when_idle(const struct launch *launch) {
     setsid();
-    closefrom(0);
+    hv_close_from(0);
     (void)!chdir("/");
     signals_restore();
     for (int idle = 0; idle < IDLE_CHECKS; idle = hv_control_in_use(launch->block) ? 0 : idle + 1) {

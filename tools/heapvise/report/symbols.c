@@ -1,6 +1,7 @@
 #include "report/symbols.h"
 
 #include "base/text.h"
+#include "platform/older_libc.h"
 #include "report/debuginfo.h"
 
 #include <errno.h>
@@ -15,7 +16,7 @@
 __attribute__((noreturn)) static void be_reader(int channel) {
     const int kept = STDERR_FILENO + 1;
     dup2(channel, kept);
-    closefrom(kept + 1);
+    hv_close_from(kept + 1);
     setrlimit(RLIMIT_CORE, &(struct rlimit){0, 0});
     debuginfo_serve(kept);
 }

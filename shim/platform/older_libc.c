@@ -1,0 +1,79 @@
+#include "platform/older_libc.h"
+
+#include "platform/procfs.h"
+#include "platform/syscall.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <signal.h>
+#include <sys/resource.h>
+
+/* glibc 2.32 replaced the table with the function. A weak symbol is NULL where it is missing. */
+extern const char *describe_error(int number) __asm__("strerrordesc_np") __attribute__((weak));
+extern const char *const error_texts[] __asm__("_sys_errlist") __attribute__((weak));
+
+enum {
+    LAST_ERROR = EHWPOISON, /* in that table */
+    CLOSE_RANGE = 436,      /* the system call's number on every processor; old headers lack it */
+};
+
+const char *hv_error_text(int number) {
+    const char *text = NULL;
+    if (describe_error) {
+        text = describe_error(number);
+    } else if (error_texts && number >= 0 && number <= LAST_ERROR) {
+        text = error_texts[number];
+    }
+    return text ? text : "Unknown error";
+}
+
+#define NAMED(name) [SIG##name] = #name
+
+const char *hv_signal_name(int number) {
+    static const char *const names[NSIG] = {
+        NAMED(HUP),  NAMED(INT),    NAMED(QUIT), NAMED(ILL),    NAMED(TRAP), NAMED(ABRT),
+        NAMED(BUS),  NAMED(FPE),    NAMED(KILL), NAMED(USR1),   NAMED(SEGV), NAMED(USR2),
+        NAMED(PIPE), NAMED(ALRM),   NAMED(TERM), NAMED(STKFLT), NAMED(CHLD), NAMED(CONT),
+        NAMED(STOP), NAMED(TSTP),   NAMED(TTIN), NAMED(TTOU),   NAMED(URG),  NAMED(XCPU),
+        NAMED(XFSZ), NAMED(VTALRM), NAMED(PROF), NAMED(WINCH),  NAMED(POLL), NAMED(PWR),
+        NAMED(SYS),
+    };
+    return number > 0 && number < NSIG ? names[number] : NULL;
+}
+
+static void close_one(long descriptor) {
+    (void)hv_syscall(SYS_close, descriptor, 0, 0, 0);
+}
+
+static bool close_those_listed(int first) {
+    struct hv_proc self;
+    struct hv_proc_listing open;
+    close_one(first); /* the listing leaves out 0 */
+    if (!hv_proc_open("self", &self)) {
+        return false;
+    }
+    const bool listed = hv_proc_list(self, "fd", &open);
+    hv_proc_close(self);
+    if (!listed) {
+        return false;
+    }
+    for (int descriptor = 0; (descriptor = hv_proc_list_next(&open));) {
+        if (descriptor >= first && descriptor != open.folder) {
+            close_one(descriptor);
+        }
+    }
+    hv_proc_list_end(&open);
+    return true;
+}
+
+/* Linux has close_range since 5.9. Trying every number comes last: there may be a billion. */
+void hv_close_from(int first) {
+    struct rlimit limit = {0};
+    if (hv_syscall(CLOSE_RANGE, first, UINT_MAX, 0, 0) == 0 || close_those_listed(first)) {
+        return;
+    }
+    (void)hv_syscall(SYS_prlimit64, 0, RLIMIT_NOFILE, 0, (long)&limit);
+    for (long descriptor = first; (rlim_t)descriptor < limit.rlim_cur; descriptor++) {
+        close_one(descriptor);
+    }
+}
