@@ -10,6 +10,8 @@ MACHINE := $(firstword $(subst -, ,$(shell $(CC) -dumpmachine)))
 
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes \
 	-Wold-style-definition -Wwrite-strings -Wcast-qual -Wformat=2 -Wundef -Wvla
+# gcc 10 gives this warning wrongly, for initialisers that name their fields.
+WARNINGS += $(if $(filter 10,$(shell $(CC) -dumpversion)),-Wno-missing-field-initializers)
 HV_CPPFLAGS := -D_GNU_SOURCE -DHEAPVISE_VERSION='"$(VERSION)"' -Ishim -Ishim/include -Idict/include
 HV_CFLAGS := -std=gnu11 $(WARNINGS) $(if $(WERROR),-Werror)
 HV_CXXFLAGS := -std=gnu++17 -Wall -Wextra -Wshadow -Wconversion $(if $(WERROR),-Werror)

@@ -21,7 +21,7 @@ CLI_FLAGS := -D_GNU_SOURCE -O1 -g -fno-builtin -fno-toplevel-reorder -Wl,--build
 
 $(CLI_SUBJECTS): tests/cli/programs/subject.c tests/cli/build.mk
 	@mkdir -p $(@D)
-	gcc $(CLI_FLAGS) $< $(VARIANT) -o $@
+	gcc $(CLI_FLAGS) $< $(VARIANT) $(LIBC_PARTS) -o $@
 
 $(CLI_PROGRAMS)/mangled: tests/cli/programs/mangled.cpp tests/cli/build.mk
 	@mkdir -p $(@D)

@@ -13,6 +13,6 @@ $(CRITERION_BUILDS): $(CRITERION_SOURCES) $(wildcard tests/criterion/programs/*.
 	$(if $(filter c,$(call criterion_part,1)),$(CC),$(CXX)) -$(call criterion_part,2) -Wall -Wextra \
 		$(if $(WERROR),-Werror) -Ishim/include -x $(call criterion_part,1) $(CRITERION_SOURCES) -x none \
 		$(if $(filter linked,$(call criterion_part,3)),-Xlinker -rpath -Xlinker '$$ORIGIN/../../lib' \
-		$(LINK_SHIM)) -lcriterion -pthread -o $@
+		$(LINK_SHIM)) -lcriterion $(LIBC_PARTS) -o $@
 
 TEST_PRODUCTS += $(CRITERION_BUILDS)

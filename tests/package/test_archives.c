@@ -40,7 +40,8 @@ Test(archives, the_source_builds_without_git_and_with_the_users_flags) {
     MAKE("-C", tree, "-j2", "install", "BUILD=build", text("CC=%s", compiler),
          "CFLAGS=-DUSERS_FLAG", "LDFLAGS=-Wl,-O1", "DESTDIR=", text("PREFIX=%s/prefix", folder));
     const char *log = text("%s.log", compiler);
-    cr_assert_str_empty(RUN("grep", "-v", "-e", "-DUSERS_FLAG", "-e", "-E -$", log).out);
+    cr_assert_str_empty(
+        RUN("grep", "-v", "-e", "-DUSERS_FLAG", "-e", "-E -$", "-e", "^-dump", log).out);
     cr_assert_str_eq(RUN("grep", "-c", "-e", "-Wl,-O1", log).out, "3\n");
     assert_lacks(read_file(log), "-Werror");
 

@@ -1,6 +1,6 @@
 # The planted bugs again, under AddressSanitizer. Always gcc, whose runtime is a shared library.
 $(BUILD)/tests/planted-asan: tests/hosts/planted.c
 	@mkdir -p $(@D)
-	gcc -O1 -g -fsanitize=address $< -o $@
+	gcc -O1 -g -fsanitize=address $< $(LIBC_PARTS) -o $@
 
 TEST_PRODUCTS += $(BUILD)/tests/planted-asan

@@ -6,6 +6,7 @@
 # The release's root is built on first use, in $ROOTS/RELEASE, and kept. Several checkouts may use
 # it at once. The command sees the checkout and /tmp at their usual paths, but its build/ is what
 # the host calls $BUILD/RELEASE. $SHARE lists more folders to show it, separated by colons.
+# $PACKAGES names a group of packages.txt to install in place of the tests'.
 #
 # Mounts are made in a private namespace, so they end with the command. The root is entered with
 # pivot_root, because the kernel refuses user namespaces to a process under chroot.
@@ -73,7 +74,7 @@ if [ "${1:-}" = --as-root ]; then
     # The host's choices of compiler, folders and language may not exist here.
     unset MAKEFLAGS MFLAGS MAKELEVEL BUILD CC CXX TMPDIR LANGUAGE LC_ALL
     export LANG=C.UTF-8
-    make --silent test-packages </dev/null >&2
+    make --silent "${PACKAGES:-test}-packages" </dev/null >&2
     if [ "$user" != 0 ]; then
         getent passwd "$user" >/dev/null || useradd --create-home --uid "$user" "user$user"
         HOME=$(getent passwd "$user" | cut -d : -f 6)
@@ -99,4 +100,4 @@ set -- unshare --mount tools/setup/on-release.sh --as-root "$release" \
     "$(id -u)" "$(id -g)" "$@"
 if [ "$(id -u)" = 0 ]; then exec "$@"; fi
 command -v sudo >/dev/null || die "entering another release takes root, and there is no sudo"
-exec sudo --preserve-env=MIRROR,SHARE,http_proxy,https_proxy,no_proxy "$@"
+exec sudo --preserve-env=MIRROR,PACKAGES,SHARE,http_proxy,https_proxy,no_proxy "$@"

@@ -76,17 +76,20 @@ link_servers() {
     done
 }
 
-# A system that derives from Debian 12 gives its code name in place of the number.
-is_debian_12() {
-    grep -qsE '^(12\.|bookworm)' /etc/debian_version
-}
+# The number of this Debian release, or 99 for any other system. One that derives from Debian gives
+# its code name in place of the number.
+case $(cat /etc/debian_version 2>/dev/null) in
+11.* | bullseye*) release=11 ;;
+12.* | bookworm*) release=12 ;;
+*) release=99 ;;
+esac
 
 to_install=
 to_unpack=
 missing=
 while read -r group package evidence method; do
     case $groups in *" $group "*) ;; *) continue ;; esac
-    if [ "$method" = after-12 ] && is_debian_12; then continue; fi
+    case $method in after-*) [ "$release" -gt "${method#after-}" ] || continue ;; esac
     if [ "$mode" = list ]; then
         echo "$package"
         continue

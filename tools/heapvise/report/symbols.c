@@ -1,10 +1,12 @@
 #include "report/symbols.h"
 
 #include "base/text.h"
+#include "control/hash.h"
 #include "platform/older_libc.h"
 #include "report/debuginfo.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/socket.h>
@@ -87,7 +89,7 @@ static bool append_frame(json_t *frames, const struct debuginfo_question *questi
 static struct debuginfo_question question_about(const struct hv_module *module, uint32_t offset) {
     struct debuginfo_question question;
     struct hv_module *copy = &question.module;
-    memset(&question, 0, sizeof question); /* padding too: the bytes are a cache key */
+    memset(&question, 0, sizeof question); /* padding too, since it is sent */
     question.offset = offset;
     if (module) {
         memcpy(copy->path, module->path, strnlen(module->path, sizeof copy->path - 1));
@@ -123,11 +125,14 @@ static bool append_answer(struct symbols *symbols, const struct debuginfo_questi
     if (!symbols->known) {
         symbols->known = json_object();
     }
-    const char *key = (const char *)question;
-    json_t *frames = json_object_getn(symbols->known, key, sizeof *question);
+    const struct hv_module *module = &question->module;
+    char key[sizeof module->path + 64];
+    snprintf(key, sizeof key, "%" PRIx64 " %" PRIx64 " %s", question->offset,
+             hv_hash(module->build_id, sizeof module->build_id), module->path);
+    json_t *frames = json_object_get(symbols->known, key);
     if (!frames) {
         frames = look_up(symbols, question);
-        if (json_object_setn_new_nocheck(symbols->known, key, sizeof *question, frames) != 0) {
+        if (json_object_set_new_nocheck(symbols->known, key, frames) != 0) {
             return false;
         }
     }
