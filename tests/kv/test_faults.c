@@ -158,7 +158,9 @@ static json_t *live_a_life(const char *rule) {
     if (started) {
         static const char *const script[] = {
             "SET a 1 EX 99", "EXPIRE plain 99", "DEBUG POPULATE 3", "SCAN 0",  "SET long %s",
-            "GET long",      "BGSAVE",          "FLUSHALL",         "SET a 1",
+            "GET long",      "BGSAVE",          "FLUSHALL",         "SET a 1", "HELLO 2",
+            "MULTI",         "SET long %s",     "GET long",         "EXEC",    "MULTI",
+            "SET a 2",
         };
         for (size_t i = 0; i < sizeof script / sizeof *script && !client->err; i++) {
             freeReplyObject(redisCommand(client, script[i], text("%70000s", "")));

@@ -1,6 +1,5 @@
 #include "client.h"
 
-#include "command.h"
 #include "heap.h"
 #include "log.h"
 #include "resp.h"
@@ -17,6 +16,7 @@ static void hang_up(int fd) {
 }
 
 struct client *client_open(int fd) {
+    static uint64_t last_id;
     struct client *client = heap_allocate(sizeof *client);
     if (!client) {
         static const char refusal[] = "-" REPLY_NO_MEMORY "\r\n";
@@ -26,6 +26,7 @@ struct client *client_open(int fd) {
     }
     client->fd = fd;
     client->draining = false;
+    client->session = (struct session){.id = ++last_id};
     buffer_init(&client->input);
     buffer_init(&client->output);
     return client;
@@ -33,6 +34,7 @@ struct client *client_open(int fd) {
 
 void client_close(struct client *client) {
     hang_up(client->fd);
+    transaction_close(&client->session.transaction);
     buffer_clear(&client->input);
     buffer_clear(&client->output);
     heap_free(client);
@@ -66,7 +68,7 @@ static bool begin_reply(struct client *client, struct reply *reply) {
     if (buffer_room(&client->output) < REPLY_RESERVED) {
         send_output(client); /* which may save an allocation */
     }
-    if (!reply_begin(reply, &client->output)) {
+    if (!reply_begin(reply, &client->output, client->session.is_resp3)) {
         log_line("closing a client: out of memory for its unread replies (the limit is %d MiB)",
                  BUFFER_MAX / (1024 * 1024));
         client->draining = true;
@@ -110,8 +112,12 @@ static void run_requests(struct client *client, struct server *server) {
         }
         struct reply reply;
         if (request.argc > 0 && begin_reply(client, &reply)) {
-            struct call call = {
-                .server = server, .reply = &reply, .argv = request.argv, .argc = request.argc};
+            struct call call = {.server = server,
+                                .session = &client->session,
+                                .reply = &reply,
+                                .request = {buffer_contents(&client->input).data, request.length},
+                                .argv = request.argv,
+                                .argc = request.argc};
             command_run(&call);
             reply_end(&reply);
             client->draining = call.hang_up;

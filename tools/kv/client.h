@@ -2,12 +2,12 @@
 #ifndef KV_CLIENT_H
 #define KV_CLIENT_H
 
-#include "buffer.h"
-#include "server.h"
+#include "command.h"
 
 struct client {
     int fd;
     bool draining; /* nothing more is read; the connection closes once the output is sent */
+    struct session session;
     struct buffer input;
     struct buffer output;
 };

@@ -4,16 +4,30 @@
 
 #include "reply.h"
 #include "server.h"
+#include "transaction.h"
+
+/* What a connection's commands leave for its later ones. */
+struct session {
+    uint64_t id;
+    bool is_resp3;
+    struct transaction transaction;
+};
 
 struct call {
     struct server *server;
+    struct session *session;
     struct reply *reply;
+    struct slice request;     /* as it was received */
     const struct slice *argv; /* argv[0] is the command's name */
     size_t argc;              /* at least 1 */
     bool hang_up;             /* set by the command: close the connection after this reply */
 };
 
+/* In a transaction, most commands are queued instead. */
 void command_run(struct call *call);
+
+/* For EXEC. As in Redis, nothing is evicted between the commands of a transaction. */
+void command_run_queued(struct call *call);
 
 /* The commands, for the table. Each may rely on the number of arguments stated there. */
 
@@ -31,6 +45,7 @@ void command_randomkey(struct call *call);
 void command_debug_populate(struct call *call);
 
 /* command_server.c */
+void command_hello(struct call *call);
 void command_ping(struct call *call);
 void command_echo(struct call *call);
 void command_quit(struct call *call);
@@ -43,7 +58,13 @@ void command_shutdown(struct call *call);
 void command_info(struct call *call);
 void command_debug_htstats(struct call *call);
 
+/* transaction.c */
+void command_multi(struct call *call);
+void command_exec(struct call *call);
+void command_discard(struct call *call);
+
 /* Redis's wording, which clients match on. */
+#define ERROR_BUDGET "OOM command not allowed when used memory > 'maxmemory'."
 #define ERROR_SYNTAX "ERR syntax error"
 #define ERROR_INTEGER "ERR value is not an integer or out of range"
 

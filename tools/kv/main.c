@@ -11,7 +11,7 @@
  *   loop       waits for sockets, signals and the timer
  *   client     reads and writes one connection
  *   resp       parses requests
- *   command    the table of commands, which are in command_*.c
+ *   command    the table of commands, which are in command_*.c and transaction.c
  *   reply      writes replies, whole or not at all
  *
  * Small parts

@@ -6,8 +6,11 @@
 #include <stdio.h>
 
 enum {
-    HEADER_SIZE = 32
+    HEADER_SIZE = 32,
+    ELEMENT_RESERVED = 48, /* any status or integer fits, and so does the OOM error */
 };
+
+_Static_assert(sizeof "-" REPLY_NO_MEMORY "\r\n" <= ELEMENT_RESERVED, "an element can always fail");
 
 static size_t end_of(const struct reply *reply) {
     return buffer_contents(reply->output).length;
@@ -15,7 +18,8 @@ static size_t end_of(const struct reply *reply) {
 
 /* Each insert_ function returns the offset just past what it wrote. */
 static size_t insert_bytes(struct reply *reply, size_t offset, struct slice bytes) {
-    reply->failed = reply->failed || !buffer_insert(reply->output, offset, bytes);
+    reply->failed = reply->failed || !buffer_reserve(reply->output, bytes.length + reply->kept) ||
+                    !buffer_insert(reply->output, offset, bytes);
     return offset + bytes.length;
 }
 
@@ -32,13 +36,30 @@ static size_t insert_line(struct reply *reply, size_t offset, struct slice bytes
 static size_t insert_bulk(struct reply *reply, size_t offset, struct slice bytes) {
     /* Reserve room for the whole string at once. Otherwise adding the final CRLF could make a large
      * buffer grow by half again. */
-    reply->failed = reply->failed || !buffer_reserve(reply->output, bytes.length + HEADER_SIZE);
+    reply->failed =
+        reply->failed || !buffer_reserve(reply->output, bytes.length + HEADER_SIZE + reply->kept);
     return insert_line(reply, insert_header(reply, offset, '$', (int64_t)bytes.length), bytes);
 }
 
-bool reply_begin(struct reply *reply, struct buffer *output) {
-    *reply = (struct reply){.output = output, .start = buffer_contents(output).length};
+bool reply_begin(struct reply *reply, struct buffer *output, bool is_resp3) {
+    *reply = (struct reply){
+        .output = output, .start = buffer_contents(output).length, .is_resp3 = is_resp3};
     return buffer_reserve(output, REPLY_RESERVED);
+}
+
+bool reply_begin_array(struct reply *reply, size_t count) {
+    if (!buffer_reserve(reply->output, HEADER_SIZE + count * ELEMENT_RESERVED)) {
+        return false;
+    }
+    reply_wrap_array(reply, count);
+    return true;
+}
+
+struct reply reply_begin_element(const struct reply *array, size_t left) {
+    return (struct reply){.output = array->output,
+                          .start = end_of(array),
+                          .kept = left * ELEMENT_RESERVED,
+                          .is_resp3 = array->is_resp3};
 }
 
 void reply_end(struct reply *reply) {
@@ -62,7 +83,7 @@ void reply_bulk(struct reply *reply, struct slice bytes) {
 }
 
 void reply_null(struct reply *reply) {
-    insert_header(reply, end_of(reply), '$', -1);
+    insert_line(reply, end_of(reply), slice_of(reply->is_resp3 ? "_" : "$-1"));
 }
 
 void reply_error(struct reply *reply, const char *format, ...) {
@@ -81,6 +102,15 @@ void reply_error(struct reply *reply, const char *format, ...) {
 
 void reply_wrap_array(struct reply *reply, size_t count) {
     insert_header(reply, reply->start, '*', (int64_t)count);
+}
+
+void reply_wrap_map(struct reply *reply, size_t pairs) {
+    insert_header(reply, reply->start, reply->is_resp3 ? '%' : '*',
+                  (int64_t)(reply->is_resp3 ? pairs : 2 * pairs));
+}
+
+void reply_empty_array(struct reply *reply) {
+    insert_header(reply, end_of(reply), '*', 0);
 }
 
 void reply_prepend_bulk(struct reply *reply, struct slice bytes) {
