@@ -10,7 +10,7 @@ Test(steps, the_manuals_first_example_passes_and_needs_its_guard) {
     assert_passes(example);
     const char *option = strstr(example, "--dir");
     assert_fails(text("%.*s--dict-guard 0 %s", (int)(option - example), example, option), 7,
-                 "expected: == 0\n      actual:   1\n");
+                 "expected: == \"passed\"\n      actual:   \"violated\"\n");
 }
 
 Test(steps, each_comparison_holds_exactly_when_it_should) {

@@ -5,7 +5,8 @@ TestSuite(shipped, .timeout = 300);
 
 static struct outcome run_scenarios(const char *path) {
     return run_command((struct command){
-        .argv = WORDS(heapvise_path(), "test", "--timeout", "30s", path), .deadline = 200});
+        .argv = WORDS(heapvise_path(), "test", "--strict", "--timeout", "30s", path),
+        .deadline = 200});
 }
 
 static void assert_all_pass(const char *server, int count) {
@@ -24,6 +25,10 @@ RedisTest(shipped, redis) {
 
 Test(shipped, memcached) {
     assert_all_pass("memcached", 1);
+}
+
+Test(shipped, nginx) {
+    assert_all_pass("nginx", 1);
 }
 
 Test(shipped, those_about_the_guard_fail_on_a_server_without_it) {

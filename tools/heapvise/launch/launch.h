@@ -11,7 +11,14 @@
 #include "control/control.h"
 #include "launch/bypass.h"
 
-/* Only the first two are required. Nothing here is used after launch_start(). */
+/* For following a program that daemonises. When it exits with status 0, `find` may name a child of
+ * the caller that has yet to be reaped. The run then goes on, with that process as its program. */
+struct succession {
+    pid_t (*find)(void *context); /* returns 0 to let the run end */
+    void *context;
+};
+
+/* Only the first two are required. Only `succession` is used after launch_start(). */
 struct launch_plan {
     const char *const *argv;
     const struct hv_change *settings;
@@ -21,13 +28,15 @@ struct launch_plan {
     /* For unattended runs: the program leads a process group that launch_close() kills, dumps no
      * core, and dies if the tool does. */
     bool contained;
+    struct succession succession;
 };
 
 /* All zeros is a closed launch. Callers read the first group of fields. */
 struct launch {
     struct hv_block *block;
     char control[PATH_MAX]; /* the block's file */
-    pid_t pid;
+    pid_t pid;              /* changes when a successor takes over */
+    pid_t group;            /* if `contained`: the process group in which it began */
     bool ended;
     int status;     /* once ended: the exit code, or 128 + signal */
     int signal;     /* once ended: what killed it, or 0 */
@@ -36,6 +45,7 @@ struct launch {
     uint64_t next_poll; /* the hv_now() by which launch_poll() wants to be called again */
 
     bool contained;
+    struct succession succession;
     uint64_t next_bypass_sample;
     char folder[PATH_MAX / 2]; /* empty if there is none */
 };

@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <signal.h>
 #include <stdalign.h>
-#include <stdbool.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
@@ -19,9 +18,14 @@ static bool has_child(idtype_t kind, pid_t pid) {
     return waitid(kind, (id_t)pid, &state, WEXITED | WNOHANG | WNOWAIT | __WALL) == 0;
 }
 
-/* Uses no heap, so that it works when memory has run out. Returns whether it found any. */
-static bool kill_children(void) {
-    const int processes = open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+bool orphans_include(pid_t pid) {
+    return pid > 0 && has_child(P_PID, pid);
+}
+
+/* Uses no heap, so that it works when memory has run out. */
+bool orphans_any(bool (*test)(pid_t child)) {
+    const int processes =
+        has_child(P_ALL, 0) ? open("/proc", O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
     if (processes < 0) {
         return false;
     }
@@ -31,10 +35,7 @@ static bool kill_children(void) {
         for (ssize_t at = 0; at < size;) {
             const struct dirent64 *entry = (const struct dirent64 *)(entries + at);
             const pid_t pid = (pid_t)strtol(entry->d_name, NULL, 10);
-            if (pid > 0 && has_child(P_PID, pid) && kill(pid, SIGKILL) == 0) {
-                waitpid(pid, NULL, __WALL);
-                found = true;
-            }
+            found |= orphans_include(pid) && test(pid);
             at += entry->d_reclen;
         }
     }
@@ -42,7 +43,15 @@ static bool kill_children(void) {
     return found;
 }
 
+static bool kill_child(pid_t child) {
+    if (kill(child, SIGKILL) != 0) {
+        return false;
+    }
+    waitpid(child, NULL, __WALL);
+    return true;
+}
+
 void orphans_kill(void) {
-    while (has_child(P_ALL, 0) && kill_children()) {
+    while (orphans_any(kill_child)) {
     }
 }

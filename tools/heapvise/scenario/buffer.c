@@ -46,6 +46,7 @@ bool buffer_add_file_end(struct buffer *buffer, int file, size_t most) {
     }
     char piece[16 * 1024];
     off_t at = (size_t)status.st_size > most ? status.st_size - (off_t)most : 0;
+    buffer->lacks_start |= at > 0;
     while (at < status.st_size) {
         const ssize_t size = pread(file, piece, sizeof piece, at);
         if (size <= 0) {
@@ -62,6 +63,7 @@ const char *buffer_text(const struct buffer *buffer) {
 }
 
 void buffer_truncate(struct buffer *buffer, size_t size) {
+    buffer->lacks_start &= size > 0;
     if (size < buffer->size) {
         buffer->size = size;
         buffer->bytes[size] = '\0';

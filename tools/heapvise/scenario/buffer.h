@@ -10,6 +10,7 @@ struct buffer {
     char *bytes; /* followed by a NUL, unless NULL */
     size_t size, capacity;
     bool failed;
+    bool lacks_start; /* buffer_add_file_end() had to leave some out */
 };
 
 void buffer_add(struct buffer *buffer, const char *bytes, size_t size);

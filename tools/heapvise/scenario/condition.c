@@ -15,14 +15,14 @@ enum order {
 
 struct comparison {
     const char *sign;
-    unsigned accepts; /* the bits of enum order for which it holds; 0 for `contains` */
+    unsigned accepts; /* the bits of enum order for which it holds; 0 for a search of text */
     bool needs_numbers;
 };
 
 static const struct comparison comparisons[] = {
     {"==", EQUAL, false},       {"!=", LESS | GREATER, false}, {"<", LESS, true},
     {"<=", LESS | EQUAL, true}, {">", GREATER, true},          {">=", GREATER | EQUAL, true},
-    {"contains", 0, false},
+    {"contains", 0, false},     {"!contains", 0, false},
 };
 
 static const struct comparison *find_comparison(const char *word) {
@@ -47,7 +47,9 @@ static bool split(char *text, struct condition *condition, struct hv_error *erro
                    hv_fail(error, "expected something after %s", comparison->sign);
         }
     }
-    hv_fail(error, "expected a comparison with a space on each side: == != < <= > >= or contains");
+    hv_fail(
+        error,
+        "expected a comparison with a space on each side: == != < <= > >= contains or !contains");
     return false;
 }
 
@@ -127,9 +129,18 @@ bool condition_test(struct scope *scope, const struct condition *condition, stru
                                       !require_number(condition->right, &sides->right, error))) {
         return false;
     }
-    *holds = comparison->accepts
-                 ? (comparison->accepts & compare(sides, comparison->needs_numbers)) != 0
-                 : strstr(buffer_text(&sides->left.text), buffer_text(&sides->right.text)) != NULL;
+    if (comparison->accepts) {
+        *holds = (comparison->accepts & compare(sides, comparison->needs_numbers)) != 0;
+        return true;
+    }
+    const bool found = strstr(buffer_text(&sides->left.text), buffer_text(&sides->right.text));
+    const bool wanted = *comparison->sign != '!';
+    if (!found && !wanted && sides->left.text.lacks_start) {
+        return hv_fail(error,
+                       "%.100s holds only the last 16 MiB, so it can't show that a word is absent",
+                       condition->left);
+    }
+    *holds = found == wanted;
     return true;
 }
 

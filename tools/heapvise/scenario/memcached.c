@@ -1,5 +1,7 @@
-/* memcached's text protocol. */
+/* memcached's text protocol, with its meta commands. */
 #include "scenario/protocol.h"
+
+#include "scenario/words.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -9,20 +11,19 @@
 
 #define LINE_END "\r\n"
 
-static bool carries_data(const char *command) {
-    static const char *const names[] = {"set", "add", "replace", "append", "prepend", "cas"};
-    bool found = false;
-    for (size_t i = 0; i < HV_COUNT(names); i++) {
-        found |= strcasecmp(command, names[i]) == 0;
-    }
-    return found;
+static bool starts_with(const char *line, const char *prefix) {
+    return strncmp(line, prefix, strlen(prefix)) == 0;
 }
 
+/* ---- Requests ---- */
+
 static void format(struct buffer *out, const char *const *words) {
+    static const char *const stores[] = {"set",     "add", "replace", "append",
+                                         "prepend", "cas", "ms",      NULL};
     for (const char *letter = words[0]; *letter; letter++) {
         buffer_add(out, &(char){(char)tolower((unsigned char)*letter)}, 1);
     }
-    const bool has_data = carries_data(words[0]);
+    const bool has_data = is_one_of(words[0], stores);
     for (const char *const *word = words + 1; *word; word++) {
         buffer_add_string(out, has_data && !word[1] ? LINE_END : " ");
         buffer_add_string(out, *word);
@@ -37,70 +38,146 @@ static void format_store(struct buffer *out, const char *key, const char *value,
     format(out, (const char *const[]){"set", key, figures, value, NULL});
 }
 
-/* Takes the next line from the input. A line end within the first `least` bytes is data, and does
- * not end the line. The result is valid until the next call. */
-static const char *take_line(struct run *run, size_t least, size_t *length,
-                             struct hv_error *error) {
-    struct connection *connection = &run->connection;
-    for (;;) {
-        const char *start = buffer_text(&connection->input) + connection->taken;
-        const size_t size = connection->input.size - connection->taken;
-        const char *end = size > least ? memmem(start + least, size - least, LINE_END, 2) : NULL;
-        if (end) {
-            *length = (size_t)(end - start);
-            connection->taken += *length + 2;
-            return start;
-        }
-        if (size > REPLY_SIZE_MAX) {
-            hv_fail(error, "the reply is over %d bytes", REPLY_SIZE_MAX);
-            return NULL;
-        }
-        if (!client_receive_more(run, error)) {
-            return NULL;
-        }
-    }
+/* ---- Replies ---- */
+
+bool memcached_is_error(const char *line) {
+    return starts_with(line, "ERROR") || starts_with(line, "CLIENT_ERROR") ||
+           starts_with(line, "SERVER_ERROR");
 }
 
-static bool starts_with(const char *line, const char *prefix) {
-    return strncmp(line, prefix, strlen(prefix)) == 0;
-}
-
-/* The size in "VALUE key flags size [cas]". */
-static size_t value_size(const char *line) {
-    for (int field = 0; field < 3; field++) {
-        line += strcspn(line, " \r");
+/* The number that follows that many fields of the line. */
+static uint64_t number_after(const char *line, int fields) {
+    for (int field = 0; field < fields; field++) {
+        line += strcspn(line, " \r\n");
         line += *line == ' ';
     }
-    return *line == '\r' ? 0 : strtoul(line, NULL, 10);
+    return isdigit((unsigned char)*line) ? strtoull(line, NULL, 10) : 0;
 }
 
-/* A list of values or statistics ends with END, which is left out. Any other reply is one line. */
+static bool add_block(struct run *run, uint64_t size, struct buffer *reply,
+                      struct hv_error *error) {
+    const char *bytes = connection_take_block(run, size, error);
+    if (bytes) {
+        buffer_add_as_text(reply, bytes, size);
+    }
+    return bytes != NULL;
+}
+
+/* Whether the line is an item of statistics, or of a dump of the keys. */
+static bool is_listed(const char *line) {
+    return starts_with(line, "STAT ") || starts_with(line, "ITEM ") ||
+           starts_with(line, "PREFIX ") || starts_with(line, "key=") || starts_with(line, "mg ");
+}
+
+/* A list ends with END, or with EN for the keys from mgdump, and that is left out. A meta value is
+ * a line and a block. Any other reply is one line. */
 static bool receive(struct run *run, struct buffer *reply, struct hv_error *error) {
-    for (bool first = true;; first = false) {
+    for (bool first = true; reply->size <= REPLY_SIZE_MAX; first = false) {
         size_t length = 0;
-        const char *line = take_line(run, 0, &length, error);
+        const char *line = connection_take_line(run, &length, error);
         if (!line) {
             return false;
         }
-        if (starts_with(line, "END" LINE_END)) {
+        if (starts_with(line, "END" LINE_END) || (!first && starts_with(line, "EN" LINE_END))) {
             buffer_add_string(reply, first ? NIL_REPLY : "");
             return true;
         }
-        const bool is_value = starts_with(line, "VALUE ");
-        const bool continues = is_value || starts_with(line, "STAT ") || starts_with(line, "ITEM ");
-        if (is_value && !(line = take_line(run, value_size(line), &length, error))) {
-            return false;
-        }
         buffer_add_string(reply, first ? "" : "\n");
+        if (starts_with(line, "VALUE ")) { /* VALUE key flags size [cas] */
+            if (!add_block(run, number_after(line, 3), reply, error)) {
+                return false;
+            }
+            continue;
+        }
         buffer_add_as_text(reply, line, length);
-        if (!continues) {
+        if (starts_with(line, "VA ")) { /* VA size flags... */
+            buffer_add_string(reply, "\n");
+            return add_block(run, number_after(line, 1), reply, error);
+        }
+        if (!is_listed(line)) {
+            /* After refusing a store, memcached may read the data as a command, and answer that. */
+            run->connection.spent |= memcached_is_error(line);
             return true;
         }
     }
+    return hv_fail(error, "the reply is over %d bytes", REPLY_SIZE_MAX);
+}
+
+/* ---- Commands that may get no reply ---- */
+
+/* A command that is always answered, and changes nothing. Sent after one that may get no reply, its
+ * own reply shows that the other is done. */
+struct marker {
+    const char *request, *reply;
+};
+
+static bool has_field(const char *request, const char *wanted) {
+    const char *end = request + strcspn(request, LINE_END);
+    for (const char *at = request; (at = memchr(at, ' ', (size_t)(end - at)));) {
+        at++;
+        if (starts_with(at, wanted) && strcspn(at, " " LINE_END) == strlen(wanted)) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* NULL if the request needs none. A key named "q" gets one that it doesn't need, which is harmless.
+ */
+static const struct marker *marker_for(const char *request) {
+    static const struct marker meta = {"mn" LINE_END, "MN"};
+    static const struct marker classic = {"version" LINE_END, "VERSION"};
+    if (request[0] == 'm' && strcspn(request, " ") == 2) {
+        return has_field(request, "q") && !starts_with(request, "mn") ? &meta : NULL;
+    }
+    return has_field(request, "noreply") && !starts_with(request, "version") ? &classic : NULL;
+}
+
+static bool receive_up_to(struct run *run, const struct marker *marker, struct buffer *reply,
+                          struct hv_error *error) {
+    size_t length = 0;
+    const char *line = connection_take_line(run, &length, error);
+    if (!line) {
+        return false;
+    }
+    if (starts_with(line, marker->reply)) {
+        buffer_add_string(reply, NIL_REPLY);
+        return true;
+    }
+    connection_put_back(&run->connection, line);
+    return receive(run, reply, error) &&
+           (run->connection.spent || connection_take_line(run, &length, error));
+}
+
+static bool ask(struct run *run, const char *const *words, struct buffer *reply,
+                struct hv_error *error) {
+    struct connection *connection = &run->connection;
+    struct buffer request = {0};
+    format(&request, words);
+    const char *text = buffer_text(&request);
+    const struct marker *marker = marker_for(text);
+    const bool quits = starts_with(text, "quit" LINE_END);
+    /* A watcher is sent a log from then on, and a word with a line end may hold more commands. */
+    connection->spent = starts_with(text, "watch");
+    for (const char *const *word = words; *word; word++) {
+        connection->spent |= strchr(*word, '\n') != NULL;
+    }
+    connection->may_close |= quits;
+    buffer_add_string(&request, marker ? marker->request : "");
+    const bool ok =
+        connection_send(run, &request, error) &&
+        (marker ? receive_up_to(run, marker, reply, error) : receive(run, reply, error));
+    buffer_free(&request);
+    if (!ok && quits && connection_hung_up(run)) {
+        buffer_add_string(reply, NIL_REPLY);
+        return true;
+    }
+    return ok;
 }
 
 const struct protocol protocol_memcached = {
-    .format = format,
+    .name = "memcached",
+    .ask = ask,
     .format_store = format_store,
     .receive = receive,
     .stored = "STORED",

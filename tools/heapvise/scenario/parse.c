@@ -2,10 +2,12 @@
 #include "scenario/scenario.h"
 
 #include "base/encoding.h"
+#include "base/text.h"
 #include "scenario/steps.h"
 #include "scenario/words.h"
 #include "scenario/workspace.h"
 
+#include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -42,8 +44,23 @@ static bool check_needs(const struct checker *checker, enum program_state before
     if (step->needs & NEEDS_RUNNING && before == PROGRAM_ENDED) {
         return hv_fail(error, "this needs a running program, and the last one has ended");
     }
+    if (step->needs & NEEDS_CONNECTION && step->type != STEP_SEND && checker->speaks_lines) {
+        return hv_fail(error,
+                       "a line protocol has no `fill` and no info.FIELD; use `send` or `sh`");
+    }
     return !(step->needs & NEEDS_REPLY) || checker->has_reply ||
            hv_fail(error, "there is no reply before the first `send`, `fill` or `sh`");
+}
+
+/* `wait sh` is a step of its own, unless the scenario has a variable with that name to wait for. */
+static const char *find_text(struct scope *scope, struct step *step, const char *text) {
+    const size_t length = strcspn(text, " \t");
+    if (step->type != STEP_WAIT || length != 2 || strncasecmp(text, "sh", length) != 0 ||
+        scope_find(scope, text, length)) {
+        return text;
+    }
+    step->type = STEP_WAIT_SH;
+    return skip_blanks(text + length);
 }
 
 static bool parse_step(struct checker *checker, struct step *step, struct hv_error *error) {
@@ -51,15 +68,15 @@ static bool parse_step(struct checker *checker, struct step *step, struct hv_err
     if (!find_type(step->written, length, &step->type, error)) {
         return false;
     }
-    step->text = strdup(skip_blanks(step->written + length));
+    step->text = strdup(find_text(&checker->scope, step, skip_blanks(step->written + length)));
     if (!step->text) {
         return out_of_memory(error);
     }
     const struct step_kind *kind = &step_kinds[step->type];
     const enum program_state before = checker->program;
     checker->scope.needs = kind->needs;
-    if ((step->type != STEP_SH && !words_trim(step->text, error)) ||
-        !kind->check(checker, step, error)) {
+    const bool is_for_shell = step->type == STEP_SH || step->type == STEP_WAIT_SH;
+    if ((!is_for_shell && !words_trim(step->text, error)) || !kind->check(checker, step, error)) {
         return false;
     }
     step->needs = checker->scope.needs;
@@ -104,12 +121,22 @@ static bool parse_lines(struct scenario *scenario, struct checker *checker, unsi
            hv_fail(error, "no program is running for this `set`, and no `start` follows it");
 }
 
+/* Fails only if memory runs out. */
+static bool find_folder(struct scenario *scenario, struct hv_error *error) {
+    char folder[PATH_MAX];
+    const int length = (int)(base_name(scenario->path) - scenario->path);
+    snprintf(folder, sizeof folder, "%.*s.", length, scenario->path);
+    scenario->folder = realpath(folder, NULL);
+    return scenario->folder || errno != ENOMEM || out_of_memory(error);
+}
+
 struct scenario *scenario_load(const char *path, struct hv_error *error) {
     struct scenario *scenario = calloc(1, sizeof *scenario);
     size_t size = 0;
     bool ok = (scenario && (scenario->path = strdup(path))) || out_of_memory(error);
-    if (ok && (scenario->source = text_file_load(path, &size, error))) {
-        struct checker checker = {0};
+    if (ok && (scenario->source = text_file_load(path, &size, error)) &&
+        find_folder(scenario, error)) {
+        struct checker checker = {.scope.here = scenario->folder};
         unsigned line = 1;
         ok = workspace_provide(NULL, &checker.scope, error) &&
              parse_lines(scenario, &checker, &line, error);
@@ -138,6 +165,7 @@ void scenario_free(struct scenario *scenario) {
     }
     free(scenario->steps);
     free(scenario->source);
+    free(scenario->folder);
     free(scenario->path);
     free(scenario);
 }

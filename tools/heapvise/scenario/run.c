@@ -55,36 +55,51 @@ bool run_in_time(struct run *run, const char *subject, const char *verb, struct 
     return run_fail(run, SCENARIO_TIMED_OUT);
 }
 
-/* The first step after this one that starts a program or has one of these needs, or NULL. */
-static const struct step *next_needing(const struct run *run, unsigned needs) {
+const struct step *run_step_after(const struct run *run, const struct step *step) {
+    return step + 1 < run->scenario->steps + run->scenario->count ? step + 1 : NULL;
+}
+
+/* Like `start`, `connect` only waits for a program that may fail to come up. */
+static bool needs_program(const struct step *step) {
+    return step->needs & NEEDS_RUNNING && step->type != STEP_CONNECT;
+}
+
+static bool needs_program_or_exit(const struct step *step) {
+    return needs_program(step) || step->needs & NEEDS_EXIT;
+}
+
+static bool connects_or_talks(const struct step *step) {
+    return step->type == STEP_CONNECT || step->needs & NEEDS_CONNECTION;
+}
+
+/* The needs of the first later step that is of that kind. 0 if there is none before a `start`. */
+static unsigned next_needs(const struct run *run, bool (*is_of_kind)(const struct step *step)) {
     const struct step *end = run->scenario->steps + run->scenario->count;
-    for (const struct step *next = run->step + 1; next < end; next++) {
-        if (next->type == STEP_START || next->needs & needs) {
-            return next;
+    for (const struct step *next = run->step + 1; next < end && next->type != STEP_START; next++) {
+        if (is_of_kind(next)) {
+            return next->needs;
         }
     }
-    return NULL;
+    return 0;
 }
 
 bool run_expects_end(const struct run *run) {
-    const struct step *next = next_needing(run, NEEDS_RUNNING | NEEDS_EXIT);
-    return run->step->needs & NEEDS_EXIT || (next && next->needs & NEEDS_EXIT);
+    return (run->step->needs | next_needs(run, needs_program_or_exit)) & NEEDS_EXIT;
 }
 
 bool run_will_talk(const struct run *run) {
-    const struct step *next = next_needing(run, NEEDS_CONNECTION);
-    return next && next->type != STEP_START;
+    return next_needs(run, connects_or_talks) & NEEDS_CONNECTION;
 }
 
 static bool perform(struct run *run, struct hv_error *error) {
     const struct step *step = run->step;
     run_extend(run);
-    if (!run_pause(run, 0, error)) {
+    if (!run_pause(run, 0, error) || !server_catch_up(run, error)) {
         return false;
     }
     /* `kill` and `stop` accept a program that has just ended from an earlier signal. */
     const bool signals = step->type == STEP_KILL || step->type == STEP_STOP;
-    if (step->needs & NEEDS_RUNNING && !server_is_running(&run->server) &&
+    if (needs_program(step) && !server_is_running(&run->server) &&
         !(signals && !sigisemptyset(&run->server.sent))) {
         return server_fail_dead(run, error);
     }
@@ -97,8 +112,8 @@ static bool perform(struct run *run, struct hv_error *error) {
     /* The program may die or drop the connection during a step, if the scenario goes on to read
      * `exit`. */
     const bool lost = run->end == SCENARIO_DIED || run->end == SCENARIO_REFUSED;
-    const bool provokes =
-        step->type == STEP_START || step->type == STEP_SEND || step->type == STEP_FILL;
+    const bool provokes = step->type == STEP_START || step->type == STEP_CONNECT ||
+                          step->type == STEP_SEND || step->type == STEP_FILL;
     if (lost && provokes && run->server.launch.pid && run_expects_end(run)) {
         run->end = SCENARIO_PASSED;
         return true;
@@ -117,7 +132,8 @@ static bool perform_all(struct run *run, struct hv_error *error) {
             return false;
         }
     }
-    return server_check_intercepted(run, error) && server_dismiss(run, error);
+    return server_catch_up(run, error) && server_check_intercepted(run, error) &&
+           server_dismiss(run, error);
 }
 
 /* After a failed step, asks a program that is still running to end, and gives it time to do so. */
@@ -152,6 +168,7 @@ bool scenario_run(const struct scenario *scenario, const struct scenario_options
     run->options = options;
     run->step = scenario->steps;
     run->scope.run = run;
+    run->scope.here = scenario->folder;
     run->before_sweep =
         options->probes && options->probes->census.terms && has_sweep_step(scenario);
     signals_capture();

@@ -6,6 +6,9 @@
 #ifndef HEAPVISE_SCENARIO_RUN_H
 #define HEAPVISE_SCENARIO_RUN_H
 
+#include "scenario/activity.h"
+#include "scenario/connection.h"
+#include "scenario/daemon.h"
 #include "scenario/scenario.h"
 #include "scenario/steps.h"
 #include "scenario/workspace.h"
@@ -20,15 +23,10 @@ struct server {
     unsigned names; /* NEEDS_SOCKET and NEEDS_PORT, if its arguments had them */
     sigset_t sent;  /* the signals that the run has sent it */
     bool end_known; /* its end has been accounted for */
-};
-
-/* All zeros is a closed one. */
-struct connection {
-    int socket;
-    const struct protocol *protocol;
-    struct redisReader *reader; /* for RESP */
-    struct buffer input;        /* received bytes, of which `taken` have been used */
-    size_t taken;
+    bool restless;  /* it was still busy when activity_await_rest() last gave up */
+    const struct step *started_by;
+    struct lineage lineage;
+    struct route route;
 };
 
 struct fill {
@@ -82,8 +80,11 @@ bool run_in_time(struct run *run, const char *subject, const char *verb, struct 
 /* Whether this step or a later one reads `exit`, before any other step needs the program. */
 bool run_expects_end(const struct run *run);
 
-/* Whether a later step talks to the program that this one starts. */
+/* Whether a later step talks to the program, before the next `start` or `connect`. */
 bool run_will_talk(const struct run *run);
+
+/* The step after that one, or NULL. */
+const struct step *run_step_after(const struct run *run, const struct step *step);
 
 /* ---- server.c ---- */
 
@@ -92,6 +93,9 @@ bool server_set(struct run *run, struct hv_change *change, struct hv_error *erro
 
 /* Puts the caller's rules in force, and starts the count of calls at each site afresh. */
 bool server_begin_sweep(struct run *run, struct hv_error *error);
+
+/* Waits for a daemon that is taking over, and brings $PID up to date. */
+bool server_catch_up(struct run *run, struct hv_error *error);
 
 bool server_is_running(struct server *server);
 void server_signal(struct server *server, int signal);
@@ -116,11 +120,16 @@ bool server_check_intercepted(struct run *run, struct hv_error *error);
 /* Kills the program if need be, has it inspected, and releases it. */
 bool server_retire(struct run *run, struct hv_error *error);
 
+/* ---- greeting.c ---- */
+
+/* On a new connection, finds out the protocol if it is not known, and waits for a Redis that is
+ * loading its snapshot. */
+bool greeting_exchange(struct run *run, struct hv_error *error);
+
 /* ---- client.c ---- */
 
 /* Returns once the program accepts a connection and, if `greet`, answers on it. */
 bool client_connect(struct run *run, bool greet, struct hv_error *error);
-void client_close(struct connection *connection);
 
 /* These two set `run->reply`. */
 bool client_send(struct run *run, const char *const *words, struct hv_error *error);
@@ -132,6 +141,9 @@ bool client_info(struct run *run, const char *field, struct buffer *text, struct
 
 /* Sets `run->reply` to the command's output. */
 bool shell_run(struct run *run, const char *command, struct hv_error *error);
+
+/* The same, again and again until it succeeds or the step's deadline has passed. */
+bool shell_repeat(struct run *run, const char *command, struct hv_error *error);
 
 /* ---- explain.c ---- */
 

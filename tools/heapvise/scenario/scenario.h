@@ -4,7 +4,9 @@
  *   words.c, expression.c, condition.c   quoting, arithmetic, comparisons
  *   scope.c, values.c                    variables; reply, info.*, shim.*, exit and log
  *   run.c, server.c, workspace.c         one run, its program, its $DIR
- *   client.c, resp.c, memcached.c        the connection, and its two protocols
+ *   daemon.c, activity.c                 following a daemon; telling when a program is at rest
+ *   client.c, connection.c, greeting.c   steps that talk; the bytes; finding out the protocol
+ *   resp.c, memcached.c, line.c          the protocols
  *   shell.c, explain.c                   `sh`; the account of a failed run
  *
  * `heapvise test` takes settings as flags and passes them in `scenario_options`, so this repeats a

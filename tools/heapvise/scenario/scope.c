@@ -75,10 +75,19 @@ const char *environment_value(const char *name, size_t length) {
     return NULL;
 }
 
+const char *scope_here(struct scope *scope) {
+    const size_t length = strlen("HERE");
+    return scope_find(scope, "HERE", length) || environment_value("HERE", length) ? NULL
+                                                                                  : scope->here;
+}
+
 bool scope_read(struct scope *scope, const char *name, size_t length, struct value *value,
                 struct hv_error *error) {
     const struct variable *variable = scope_find(scope, name, length);
     const char *text = variable ? variable->entry + length + 1 : environment_value(name, length);
+    if (!text && is_entry_for("HERE=", name, length)) {
+        text = scope->here;
+    }
     if (!text) {
         return hv_fail(error, "$%.*s is not set, by an earlier `let` or in the environment",
                        length < 60 ? (int)length : 60, name);

@@ -44,9 +44,10 @@ struct variable {
 struct scope {
     struct variable variables[VARIABLES_MAX];
     size_t count;
-    struct run *run; /* NULL while checking */
-    unsigned needs;  /* gains the bits of each name that is read */
-    bool broken;     /* a failure was the tool's own, and not the scenario's */
+    const char *here; /* the scenario's folder, or NULL */
+    struct run *run;  /* NULL while checking */
+    unsigned needs;   /* gains the bits of each name that is read */
+    bool broken;      /* a failure was the tool's own, and not the scenario's */
 };
 
 /* The length of the variable's name that `text` starts with, or 0. */
@@ -64,7 +65,10 @@ bool scope_provide(struct scope *scope, const char *name, const char *text, unsi
 /* The value of that variable in the tool's environment, or NULL. */
 const char *environment_value(const char *name, size_t length);
 
-/* Adds a variable of the scenario, or else of the environment, to `value`. */
+/* The value of $HERE, or NULL if `let` or the environment has set that name. */
+const char *scope_here(struct scope *scope);
+
+/* Adds a variable of the scenario, or else of the environment, or else $HERE, to `value`. */
 bool scope_read(struct scope *scope, const char *name, size_t length, struct value *value,
                 struct hv_error *error);
 

@@ -46,6 +46,12 @@ static bool complete_opening(struct run *run, struct hv_error *error) {
     return run->before_sweep || add_rules(opening, outer, error);
 }
 
+static bool provide_pid(struct run *run, struct hv_error *error) {
+    char pid[16];
+    snprintf(pid, sizeof pid, "%d", run->server.launch.pid);
+    return scope_provide(&run->scope, "PID", pid, NEEDS_STARTED, error);
+}
+
 static bool spawn(struct run *run, const char *const *argv, struct hv_error *error) {
     struct server *server = &run->server;
     char tool_folder[PATH_MAX];
@@ -64,6 +70,7 @@ static bool spawn(struct run *run, const char *const *argv, struct hv_error *err
         .search_first = tool_folder,
         .streams = {nothing, server->log, server->log},
         .contained = true,
+        .succession = {daemon_find, run},
     };
     const bool started = launch_start(&server->launch, &plan, error) == EXIT_WELL;
     close(nothing);
@@ -75,9 +82,8 @@ static bool spawn(struct run *run, const char *const *argv, struct hv_error *err
         run->has_seed = true;
         run->seed = hv_control_store(server->launch.block)->levels.seed;
     }
-    char pid[16];
-    snprintf(pid, sizeof pid, "%d", server->launch.pid);
-    return scope_provide(&run->scope, "PID", pid, NEEDS_STARTED, error) &&
+    server->lineage.first_group = server->launch.pid;
+    return provide_pid(run, error) &&
            scope_provide(&run->scope, "CONTROL", server->launch.control, NEEDS_STARTED, error);
 }
 
@@ -101,6 +107,7 @@ bool server_start(struct run *run, const char *const *argv, unsigned names,
         return false;
     }
     snprintf(server->name, sizeof server->name, "%s", base_name(argv[0]));
+    server->started_by = run->step;
     server->names = names & (NEEDS_SOCKET | NEEDS_PORT);
     if (!spawn(run, argv, error)) {
         return run_break(run);
@@ -111,9 +118,13 @@ bool server_start(struct run *run, const char *const *argv, unsigned names,
             return false;
         }
     }
+    const struct step *next = run_step_after(run, run->step);
+    if (!server->names || (next && next->type == STEP_CONNECT)) {
+        return true;
+    }
     /* Connect and greet now, so that the server allocates for the connection before later steps set
      * any fault. */
-    return !server->names || client_connect(run, run_will_talk(run), error);
+    return client_connect(run, run_will_talk(run), error);
 }
 
 bool server_set(struct run *run, struct hv_change *change, struct hv_error *error) {
@@ -142,6 +153,10 @@ bool server_begin_sweep(struct run *run, struct hv_error *error) {
     return true;
 }
 
+bool server_catch_up(struct run *run, struct hv_error *error) {
+    return daemon_settle(run, error) && (!run->server.lineage.is_daemon || provide_pid(run, error));
+}
+
 bool server_is_running(struct server *server) {
     return server->launch.pid && !launch_poll(&server->launch);
 }
@@ -163,7 +178,7 @@ bool server_await_end(struct run *run, struct hv_error *error) {
 }
 
 bool server_stop(struct run *run, struct hv_error *error) {
-    client_close(&run->connection);
+    connection_close(&run->connection);
     if (server_is_running(&run->server)) {
         server_signal(&run->server, SIGTERM);
         kill(run->server.launch.pid, SIGCONT);
@@ -256,7 +271,7 @@ bool server_check_intercepted(struct run *run, struct hv_error *error) {
 bool server_retire(struct run *run, struct hv_error *error) {
     struct server *server = &run->server;
     const struct scenario_options *options = run->options;
-    client_close(&run->connection);
+    connection_close(&run->connection);
     const bool forced = server_is_running(server);
     if (server->launch.pid && options->last_look) {
         options->last_look(options->context, &server->launch, server->log, forced);

@@ -1,5 +1,5 @@
-/* The `sh` step. Variables reach the shell through its environment, and so are never read as code.
- */
+/* The `sh` and `wait sh` steps. Variables reach the shell through its environment, and so are never
+ * read as code. */
 #include "scenario/run.h"
 
 #include "base/text.h"
@@ -20,19 +20,22 @@ enum {
     EVIDENCE_SIZE = 4096,
 };
 
-/* The scenario's variables, `path`, and the rest of the tool's environment. The caller frees the
- * array, but not the strings. */
-static char **make_environment(struct scope *scope, char *path) {
+/* The scenario's variables, `path`, `here` unless it is NULL, and the rest of the tool's
+ * environment. The caller frees the array, but not the strings. */
+static char **make_environment(struct scope *scope, char *path, char *here) {
     size_t count = 0;
     while (environ[count]) {
         count++;
     }
-    char **environment = calloc(scope->count + count + 2, sizeof *environment);
+    char **environment = calloc(scope->count + count + 3, sizeof *environment);
     if (!environment) {
         return NULL;
     }
     char **next = environment;
     *next++ = path;
+    if (here) {
+        *next++ = here;
+    }
     for (size_t i = 0; i < scope->count; i++) {
         *next++ = scope->variables[i].entry;
     }
@@ -53,7 +56,11 @@ static pid_t spawn(struct run *run, const char *command, int out, int err, struc
     }
     const char *inherited = getenv("PATH");
     char *path = text_printf("PATH=%s:%s", folder, inherited ? inherited : "/bin:/usr/bin");
-    char **environment = path ? make_environment(&run->scope, path) : NULL;
+    const char *folder_here = scope_here(&run->scope);
+    char here[PATH_MAX + sizeof "HERE="];
+    snprintf(here, sizeof here, "HERE=%s", folder_here ? folder_here : "");
+    char **environment =
+        path ? make_environment(&run->scope, path, folder_here ? here : NULL) : NULL;
     const pid_t pid = environment ? fork() : -1;
     if (pid == 0) {
         setpgid(0, 0);
@@ -127,4 +134,27 @@ bool shell_run(struct run *run, const char *command, struct hv_error *error) {
         close(err);
     }
     return ok;
+}
+
+/* As in a `wait`, each attempt has a full deadline of its own. So a command that hangs is reported
+ * as a timeout, and one that goes on failing as unmet. */
+bool shell_repeat(struct run *run, const char *command, struct hv_error *error) {
+    const uint64_t give_up = run->deadline;
+    while (!shell_run(run, command, error)) {
+        if (run->end != SCENARIO_UNMET) {
+            return false;
+        }
+        if (hv_now() >= give_up) {
+            return hv_fail_in(error, "it did not succeed within %g s; the last time",
+                              (double)run_timeout(run) / (double)HV_SECOND);
+        }
+        run->end = SCENARIO_PASSED;
+        if (!server_check(run, error) || !run_pause(run, TICK, error) ||
+            !server_catch_up(run, error)) {
+            return false;
+        }
+        buffer_truncate(&run->shell_output, 0);
+        run_extend(run);
+    }
+    return true;
 }

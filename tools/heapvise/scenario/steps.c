@@ -1,8 +1,9 @@
 /* Each step's check, which runs when the file is loaded, and beside it what the step does. */
 #include "scenario/steps.h"
 
+#include "platform/older_libc.h"
 #include "scenario/expression.h"
-#include "scenario/run.h"
+#include "scenario/protocol.h"
 #include "scenario/values.h"
 #include "scenario/words.h"
 
@@ -49,6 +50,7 @@ static bool check_start(struct checker *checker, struct step *step, struct hv_er
                               "`expect exit == STATUS`");
     }
     checker->program = PROGRAM_RUNNING;
+    checker->speaks_lines = false;
     checker->unused_set = 0;
     return check_words(checker, step, error);
 }
@@ -75,7 +77,7 @@ static bool read_signal(struct scope *scope, const struct step *step, int *signa
         uint64_t number = 0;
         hv_parse_count(name, &number, error);
         for (int i = 1; i < NSIG; i++) {
-            const char *known = sigabbrev_np(i);
+            const char *known = hv_signal_name(i);
             *signal = number == (uint64_t)i || (known && !strcasecmp(name, known)) ? i : *signal;
         }
         ok = *signal ||
@@ -182,7 +184,54 @@ static bool perform_set(struct run *run, const struct step *step, struct hv_erro
     return read_settings(&run->scope, step, &change, error) && server_set(run, &change, error);
 }
 
-/* ---- send, fill, sh ---- */
+/* ---- connect, send, fill, sh ---- */
+
+static bool find_protocol(const char *name, struct route *route, struct hv_error *error) {
+    const struct protocol *const protocols[] = {&protocol_resp, &protocol_memcached,
+                                                &protocol_line};
+    for (size_t i = 0; i < HV_COUNT(protocols); i++) {
+        if (strcasecmp(name, protocols[i]->name) == 0) {
+            route->protocol = protocols[i];
+            return true;
+        }
+    }
+    return hv_fail(error,
+                   "expected resp, memcached or line, not '%.60s'; for another protocol, name none "
+                   "and run its client with `sh`",
+                   name);
+}
+
+/* The address is left out while the file is being checked. */
+static bool read_route(struct scope *scope, const struct step *step, struct route *route,
+                       struct hv_error *error) {
+    struct words words = {0};
+    bool ok = take_words(scope, step, &words, error) &&
+              (words.count <= 2 || fail_usage(step, error)) &&
+              (words.count == 1 || find_protocol(words.texts[1], route, error));
+    if (ok && scope->run) {
+        ok = workspace_read_address(&scope->run->workspace, words.texts[0], &route->address, error);
+    } else if (ok && !words.values[0].unknown) {
+        ok = fail_usage(step, error);
+    }
+    words_free(&words);
+    return ok;
+}
+
+static bool check_connect(struct checker *checker, struct step *step, struct hv_error *error) {
+    struct route route = {0};
+    const bool ok = read_route(&checker->scope, step, &route, error);
+    checker->speaks_lines = route.protocol == &protocol_line;
+    return ok;
+}
+
+/* A socket accepts connections from the moment of listen(), when the server may have yet to fork,
+ * or to catch signals. So this also waits for it to come to rest. */
+static bool perform_connect(struct run *run, const struct step *step, struct hv_error *error) {
+    run->server.route = (struct route){0};
+    return read_route(&run->scope, step, &run->server.route, error) &&
+           client_connect(run, run_will_talk(run), error) &&
+           activity_await_rest(run, ACTIVITY_OF_ALL, error);
+}
 
 static bool check_send(struct checker *checker, struct step *step, struct hv_error *error) {
     checker->has_reply = true;
@@ -257,6 +306,15 @@ static bool check_sh(struct checker *checker, struct step *step, struct hv_error
 
 static bool perform_sh(struct run *run, const struct step *step, struct hv_error *error) {
     return shell_run(run, step->text, error);
+}
+
+static bool check_wait_sh(struct checker *checker, struct step *step, struct hv_error *error) {
+    checker->has_expectation = true;
+    return check_sh(checker, step, error);
+}
+
+static bool perform_wait_sh(struct run *run, const struct step *step, struct hv_error *error) {
+    return shell_repeat(run, step->text, error);
 }
 
 /* ---- let ---- */
@@ -337,7 +395,7 @@ static bool perform_condition(struct run *run, const struct step *step, struct h
             break;
         }
         run_extend(run);
-        if (!run_pause(run, WAIT_INTERVAL, error)) {
+        if (!run_pause(run, WAIT_INTERVAL, error) || !server_catch_up(run, error)) {
             return false;
         }
     }
@@ -368,6 +426,9 @@ const struct step_kind step_kinds[STEP_TYPE_COUNT] = {
     [STEP_START] = {"start", "PROGRAM [ARGS...]",
                     "start a program, and wait for its $SOCKET or $PORT", 0, check_start,
                     perform_start},
+    [STEP_CONNECT] = {"connect", "$SOCKET|$PORT [resp|memcached|line]",
+                      "wait until that address accepts; later steps use it", NEEDS_RUNNING,
+                      check_connect, perform_connect},
     [STEP_SET] = {"set", "NAME=VALUE...", "change the settings", 0, check_set, perform_set},
     [STEP_SEND] = {"send", "COMMAND [ARGS...]", "send one command; `reply` is the answer", TALKS,
                    check_send, perform_send},
@@ -383,6 +444,8 @@ const struct step_kind step_kinds[STEP_TYPE_COUNT] = {
     [STEP_WAIT] = {"wait", "LEFT COMPARISON RIGHT",
                    "poll a comparison until it holds, or time runs out", 0, check_condition,
                    perform_condition},
+    [STEP_WAIT_SH] = {"wait sh", "COMMAND", "repeat a shell command until it exits 0", 0,
+                      check_wait_sh, perform_wait_sh},
     [STEP_KILL] = {"kill", "SIGNAL", "send the program a signal", NEEDS_RUNNING, check_kill,
                    perform_kill},
     [STEP_STOP] = {"stop", "", "send SIGTERM, and wait for the program to end", NEEDS_RUNNING,

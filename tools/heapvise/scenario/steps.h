@@ -6,6 +6,7 @@
 
 enum step_type {
     STEP_START,
+    STEP_CONNECT,
     STEP_SET,
     STEP_SEND,
     STEP_FILL,
@@ -13,6 +14,7 @@ enum step_type {
     STEP_LET,
     STEP_EXPECT,
     STEP_WAIT,
+    STEP_WAIT_SH,
     STEP_KILL,
     STEP_STOP,
     STEP_SWEEP,
@@ -30,6 +32,7 @@ struct step {
 
 struct scenario {
     char *path;
+    char *folder; /* absolute; NULL if it can't be named */
     char *source; /* holds each step's `written` */
     struct step *steps;
     size_t count;
@@ -50,6 +53,7 @@ struct checker {
     struct scope scope;
     enum program_state program;
     bool has_reply, has_expectation, has_sweep;
+    bool speaks_lines; /* the last `connect` to this program named `line` */
     uint64_t maxmemory;
     uint32_t rule_count;
     unsigned unused_set; /* the line of a `set` that no `start` has followed yet, or 0 */

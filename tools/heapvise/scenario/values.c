@@ -50,13 +50,34 @@ static const struct figure *find_figure(const char *name, struct hv_error *error
     return NULL;
 }
 
+static bool is_program(const struct server *server, const struct hv_process *process) {
+    return hv_identity_local_pid(&process->life.own) == server->launch.pid;
+}
+
+/* The serial of the daemon's first record, or 0. */
+static uint32_t daemon_serial(const struct server *server) {
+    const struct hv_block *block = server->launch.block;
+    uint32_t first = 0;
+    for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
+        const uint32_t serial = block->processes[i].serial;
+        if (serial && is_program(server, &block->processes[i]) && (!first || serial < first)) {
+            first = serial;
+        }
+    }
+    return server->lineage.is_daemon ? first : 0;
+}
+
 /* The figures of the process with the highest peak. Forked children are left out: one starts with
- * its parent's heap, so it often has the higher peak. */
-static struct hv_usage program_usage(struct hv_block *block) {
+ * its parent's heap, so it often has the higher peak. A daemon counts, and what came before it does
+ * not. */
+static struct hv_usage program_usage(const struct server *server) {
+    struct hv_block *block = server->launch.block;
+    const uint32_t daemon = daemon_serial(server);
     struct hv_usage best = {.levels = hv_control_store(block)->levels};
     for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
         struct hv_process *process = &block->processes[i];
-        if (process->serial && !process->forked) {
+        if (process->serial &&
+            (process->serial == daemon || (process->serial > daemon && !process->forked))) {
             const struct hv_usage usage = hv_process_usage(block, process);
             best = usage.peak >= best.peak ? usage : best;
         }
@@ -64,9 +85,10 @@ static struct hv_usage program_usage(struct hv_block *block) {
     return best;
 }
 
-static struct figures take_figures(struct hv_block *block) {
+static struct figures take_figures(const struct server *server) {
+    struct hv_block *block = server->launch.block;
     hv_children_sample(block);
-    const struct hv_usage usage = program_usage(block);
+    const struct hv_usage usage = program_usage(server);
     struct figures figures = {
         .used = usage.used,
         .peak = usage.peak,
@@ -89,9 +111,9 @@ static struct figures take_figures(struct hv_block *block) {
     return figures;
 }
 
-static bool read_figure(struct hv_block *block, const struct figure *figure, struct value *value,
-                        struct hv_error *error) {
-    const struct figures figures = take_figures(block);
+static bool read_figure(const struct server *server, const struct figure *figure,
+                        struct value *value, struct hv_error *error) {
+    const struct figures figures = take_figures(server);
     uint64_t number;
     memcpy(&number, (const char *)&figures + figure->offset, sizeof number);
     value_set_number(value, number > INT64_MAX ? INT64_MAX : (int64_t)number);
@@ -213,7 +235,7 @@ bool value_read(struct scope *scope, const char *name, struct value *value,
     if (!run) {
         value->unknown = true;
     } else if (figure) {
-        return read_figure(run->server.launch.block, figure, value, error);
+        return read_figure(&run->server, figure, value, error);
     } else if (source == SOURCE_INFO) {
         return client_info(run, name + stem + 1, &value->text, error);
     } else if (source == SOURCE_LOG) {
@@ -223,6 +245,7 @@ bool value_read(struct scope *scope, const char *name, struct value *value,
         }
     } else if (source == SOURCE_REPLY) {
         buffer_add_string(&value->text, buffer_text(&run->reply));
+        value->text.lacks_start = run->reply.lacks_start;
     } else if (server_await_end(run, error)) {
         value_set_number(value, run->server.launch.status);
     } else {

@@ -1,6 +1,7 @@
 #include "scenario/workspace.h"
 
 #include "base/temporary.h"
+#include "control/units.h"
 
 #include <dirent.h>
 #include <errno.h>
@@ -25,8 +26,10 @@ static bool make_folder(struct workspace *workspace, struct hv_error *error) {
         !temporary_folder_make("/tmp", folder, sizeof workspace->folder, error)) {
         return false;
     }
-    workspace->socket.sun_family = AF_UNIX;
-    snprintf(workspace->socket.sun_path, sizeof workspace->socket.sun_path, "%s/socket", folder);
+    workspace->socket =
+        (struct address){.path.sun_family = AF_UNIX, .size = sizeof(struct sockaddr_un)};
+    snprintf(workspace->socket.path.sun_path, sizeof workspace->socket.path.sun_path, "%s/socket",
+             folder);
     return true;
 }
 
@@ -46,12 +49,13 @@ static bool find_free_port(struct sockaddr_in *address) {
 /* Finds a free port, and keeps other runs from choosing it. We can't do that by binding it, since
  * the program has to. So each run binds an abstract Unix socket that is named after its port. */
 static bool claim_port(struct workspace *workspace, struct hv_error *error) {
+    struct sockaddr_in *port = &workspace->port.port;
+    workspace->port.size = sizeof *port;
     workspace->claim = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    for (int i = 0; workspace->claim >= 0 && i < PORT_ATTEMPTS && find_free_port(&workspace->port);
-         i++) {
+    for (int i = 0; workspace->claim >= 0 && i < PORT_ATTEMPTS && find_free_port(port); i++) {
         struct sockaddr_un name = {.sun_family = AF_UNIX};
         snprintf(name.sun_path + 1, sizeof name.sun_path - 1, "heapvise port %d",
-                 ntohs(workspace->port.sin_port));
+                 ntohs(port->sin_port));
         if (bind(workspace->claim, (struct sockaddr *)&name, sizeof name) == 0) {
             return true;
         }
@@ -66,14 +70,32 @@ bool workspace_open(struct workspace *workspace, struct hv_error *error) {
 bool workspace_provide(const struct workspace *workspace, struct scope *scope,
                        struct hv_error *error) {
     char port[8];
-    snprintf(port, sizeof port, "%d", workspace ? ntohs(workspace->port.sin_port) : 0);
+    snprintf(port, sizeof port, "%d", workspace ? ntohs(workspace->port.port.sin_port) : 0);
     return scope_provide(scope, "DIR", workspace ? workspace->folder : NULL, NEEDS_VARIABLE,
                          error) &&
-           scope_provide(scope, "SOCKET", workspace ? workspace->socket.sun_path : NULL,
+           scope_provide(scope, "SOCKET", workspace ? workspace->socket.path.sun_path : NULL,
                          NEEDS_SOCKET, error) &&
            scope_provide(scope, "PORT", workspace ? port : NULL, NEEDS_PORT, error) &&
            scope_provide(scope, "PID", NULL, NEEDS_STARTED, error) &&
            scope_provide(scope, "CONTROL", NULL, NEEDS_STARTED, error);
+}
+
+bool workspace_read_address(const struct workspace *workspace, const char *text,
+                            struct address *address, struct hv_error *error) {
+    uint64_t number = 0;
+    if (hv_parse_count(text, &number, error) && number == ntohs(workspace->port.port.sin_port)) {
+        *address = workspace->port;
+        return true;
+    }
+    const size_t stem = strlen(workspace->folder);
+    if (strncmp(text, workspace->folder, stem) != 0 || text[stem] != '/' || strstr(text, "/../")) {
+        return hv_fail(error, "expected $SOCKET, $PORT or a socket in $DIR, not '%.100s'", text);
+    }
+    *address = workspace->socket;
+    char *path = address->path.sun_path;
+    const size_t room = sizeof address->path.sun_path;
+    return (size_t)snprintf(path, room, "%s", text) < room ||
+           hv_fail(error, "a socket's path has at most %zu bytes", room - 1);
 }
 
 int workspace_make_file(const struct workspace *workspace, struct hv_error *error) {
