@@ -15,8 +15,12 @@ void hv_complain(const char *message) {
 }
 
 void hv_note(enum hv_note note) {
+    hv_note_in_detail(note, hv_note_text(note));
+}
+
+void hv_note_in_detail(enum hv_note note, const char *message) {
     /* With no tool to write a report, stderr is the only place to say it. */
     if (hv_control_note(hv_block, note) && !hv_block->run.owner.pid) {
-        hv_complain(hv_note_text(note));
+        hv_complain(message);
     }
 }

@@ -16,6 +16,9 @@ void hv_complain(const char *message);
 /* Has the report give a warning. */
 void hv_note(enum hv_note note);
 
+/* The same, with a message of its own for a run that has no tool to write a report. */
+void hv_note_in_detail(enum hv_note note, const char *message);
+
 #pragma GCC visibility pop
 
 #endif

@@ -16,7 +16,7 @@
 #include "platform/life.h"
 
 enum {
-    HV_LAYOUT = 2, /* raise with any change to the layout */
+    HV_LAYOUT = 3, /* raise with any change to the layout */
     HV_STACK_MAX = 32,
     HV_NAME_MAX = 1024,
     HV_BUILD_ID_MAX = 32,
@@ -33,6 +33,7 @@ enum {
     HV_SUSPECTS_MAX = 1024,
     HV_FORKS_MAX = 1024,
     HV_RULE_LOG_MAX = 256,
+    HV_ALLOCATORS_MAX = 256,
     HV_TABLE_MIN = 64 * 1024, /* a resize is seen when either table is at least this large */
 };
 
@@ -123,6 +124,17 @@ struct hv_process {
     struct hv_point points[HV_POINTS_MAX];
     struct hv_counter counters[HV_LANES_MAX];
 };
+
+/* An executable with an allocator linked in, and whether the shim got between the two. */
+struct hv_allocator_record {
+    char executable[HV_NAME_MAX];
+    char name[16];      /* such as "jemalloc"; empty if it is none that the shim knows */
+    char obstacle[256]; /* why not, in words that can follow a colon; empty if it did */
+};
+
+/* The end of an obstacle that is a lack of symbols. */
+#define HV_KEEP_SYMBOLS \
+    "leave the program unstripped, install its debug file, or link it with -rdynamic"
 
 /* Stacks */
 
@@ -317,7 +329,7 @@ struct hv_block {
     struct hv_store stores[2];
 
     _Atomic uint32_t rule_log_count, fault_count, resize_count, suspect_count, fork_count;
-    _Atomic uint32_t module_count, site_count, holding_count, process_count;
+    _Atomic uint32_t module_count, site_count, holding_count, process_count, allocator_count;
     struct hv_rule_log rule_log[HV_RULE_LOG_MAX];
     struct hv_fault faults[HV_FAULTS_MAX];
     struct hv_resize resizes[HV_RESIZES_MAX];
@@ -327,6 +339,7 @@ struct hv_block {
     _Atomic uint32_t site_slots[2 * HV_SITES_MAX]; /* open addressing by id: index + 1, or 0 */
     struct hv_site sites[HV_SITES_MAX];            /* in the order first seen */
     struct hv_holding holdings[HV_HOLDINGS_MAX];
+    struct hv_allocator_record allocators[HV_ALLOCATORS_MAX];
     struct hv_process processes[HV_PROCESSES_MAX];
 };
 

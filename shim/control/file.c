@@ -72,7 +72,7 @@ void hv_control_check(struct hv_block *block) {
         block->fault_count <= HV_FAULTS_MAX && block->resize_count <= HV_RESIZES_MAX &&
         block->fork_count <= HV_FORKS_MAX && block->module_count <= HV_MODULES_MAX &&
         block->site_count <= HV_SITES_MAX && block->holding_count <= HV_HOLDINGS_MAX &&
-        block->process_count <= HV_PROCESSES_MAX;
+        block->process_count <= HV_PROCESSES_MAX && block->allocator_count <= HV_ALLOCATORS_MAX;
     if (!sound || (mapping && mapping->lost_a_page)) {
         (void)hv_control_note(block, HV_NOTE_BLOCK_DAMAGED);
     }
@@ -229,7 +229,8 @@ static bool fill_in(struct hv_block *block, struct hv_change *settings, struct h
     if (!hv_given(given, HV_SETTING_SEED)) {
         settings->levels.seed = random_number();
     }
-    settings->given = (given | 1U << HV_SETTING_SEED) & ~(1U << HV_SETTING_CONTROL);
+    hv_levels_merge(&block->stores[0].levels, &settings->levels, given & HV_START_SETTINGS);
+    settings->given = (given | 1U << HV_SETTING_SEED) & ~HV_START_SETTINGS;
     const bool applied = hv_control_set(block, settings, error);
     settings->given = given;
     return applied;

@@ -10,10 +10,8 @@ const char *hv_note_text(enum hv_note note) {
     static const char *const texts[HV_NOTE_COUNT] = {
         [HV_NOTE_NO_UNWINDER] = "libunwind could not be loaded, so stacks have one frame and "
                                 "in:, not-in: and lib: see only that; install libunwind8",
-        [HV_NOTE_OWN_MALLOC] =
-            "a program has its allocator linked in, so its allocations bypass the shim; rebuild "
-            "it to use a shared allocator (Redis and Valkey: make MALLOC=libc; clang's "
-            "AddressSanitizer: -shared-libasan)",
+        [HV_NOTE_OWN_MALLOC] = "a program has an allocator linked in that heapvise could not "
+                               "reach, so its allocations bypass the shim",
         [HV_NOTE_NO_SYMBOLS] = "a program or library could not be read from its file, so in: and "
                                "not-in: don't know its functions",
         [HV_NOTE_PRESSURE_BELOW_HEAP] =

@@ -98,6 +98,12 @@ static bool parse_child(struct hv_change *change, const char *value, struct hv_e
            hv_fail(error, "expected on or off");
 }
 
+static bool parse_intercept(struct hv_change *change, const char *value, struct hv_error *error) {
+    change->levels.preload_only = strcasecmp(value, "preload") == 0;
+    return change->levels.preload_only || strcasecmp(value, "auto") == 0 ||
+           hv_fail(error, "expected auto or preload");
+}
+
 static bool parse_cow(struct hv_change *change, const char *value, struct hv_error *error) {
     struct hv_cow_mode *cow = &change->levels.cow;
     *cow = (struct hv_cow_mode){.fixed = strcasecmp(value, "measure") != 0};
@@ -146,6 +152,9 @@ static const struct hv_setting_info settings[HV_SETTING_COUNT] = {
                         parse_cow, LEVEL(cow)},
     [HV_SETTING_CONTROL] = {"control", "FILE", "where the control block lives", parse_control, 0,
                             0},
+    [HV_SETTING_INTERCEPT] = {"intercept", "auto|preload",
+                              "whether to reach a linked-in allocator too", parse_intercept,
+                              LEVEL(preload_only)},
 };
 
 const struct hv_setting_info *hv_setting_table(void) {
@@ -248,8 +257,9 @@ bool hv_change_resolve(struct hv_change *change, uint64_t maxmemory, uint32_t ru
 }
 
 bool hv_change_check_live(const struct hv_change *change, struct hv_error *error) {
-    return !hv_given(change->given, HV_SETTING_CONTROL) ||
-           hv_fail(error, "control can only be set when the program starts");
+    const uint32_t refused = change->given & HV_START_SETTINGS;
+    return !refused || hv_fail(error, "%s can only be set when the program starts",
+                               settings[__builtin_ctz(refused)].name);
 }
 
 void hv_levels_merge(struct hv_levels *into, const struct hv_levels *from, uint32_t given) {

@@ -28,8 +28,12 @@ enum hv_setting {
     HV_SETTING_CHILD,
     HV_SETTING_COW,
     HV_SETTING_CONTROL,
+    HV_SETTING_INTERCEPT,
     HV_SETTING_COUNT,
 };
+
+/* Bits for the settings that can be given only at the start of a run. */
+#define HV_START_SETTINGS (1U << HV_SETTING_CONTROL | 1U << HV_SETTING_INTERCEPT)
 
 enum hv_fork_mode {
     HV_FORK_RUN,
@@ -67,6 +71,7 @@ struct hv_levels {
     uint32_t guard; /* a share */
     enum hv_fork_mode fork;
     bool child;
+    bool preload_only; /* intercept=preload */
     struct hv_cow_mode cow;
 };
 

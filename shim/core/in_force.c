@@ -186,13 +186,14 @@ static bool set_for_process(struct hv_change *change, struct hv_error *error) {
     return true;
 }
 
-bool hv_settings_apply(const char *line, struct hv_error *error) {
+static bool apply(const char *line, bool at_start, struct hv_error *error) {
     static struct hv_change change; /* too large for a small thread stack */
     hv_lock();
     refresh();
     memset(&change, 0, sizeof change);
     const bool applied =
-        hv_change_add_line(&change, line, error) && hv_change_check_live(&change, error) &&
+        hv_change_add_line(&change, line, error) &&
+        (at_start || hv_change_check_live(&change, error)) &&
         (hv_scope ? hv_scope_apply(&change, error) : set_for_process(&change, error));
     if (applied && hv_given(change.given, HV_SETTING_FORK) && change.levels.fork == HV_FORK_RUN) {
         hv_process->releases++;
@@ -200,6 +201,14 @@ bool hv_settings_apply(const char *line, struct hv_error *error) {
     announce();
     hv_unlock();
     return applied;
+}
+
+bool hv_settings_apply(const char *line, struct hv_error *error) {
+    return apply(line, false, error);
+}
+
+bool hv_settings_apply_at_start(const char *line, struct hv_error *error) {
+    return apply(line, true, error);
 }
 
 bool hv_settings_begin_scope(const char *settings, const char *framework, uintptr_t caller,

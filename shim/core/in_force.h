@@ -11,6 +11,9 @@
 /* Applies a line of settings to this process alone, or to the calling thread's innermost scope. */
 bool hv_settings_apply(const char *line, struct hv_error *error);
 
+/* The same, for the settings that the process found in its environment. */
+bool hv_settings_apply_at_start(const char *line, struct hv_error *error);
+
 /* Brings the process and the calling thread up to the block's generation. */
 void hv_settings_refresh(void);
 

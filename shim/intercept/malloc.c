@@ -4,7 +4,8 @@
  * through them and comes back.
  *
  *   intercept/  What the program calls: malloc.c, new.c (C++), mallocx.c (jemalloc), fork.c, and
- *               api.c for heapvise.h. serve.c picks a call's path, and start.c starts the shim.
+ *               api.c for heapvise.h. linked.c reaches an allocator that is linked into the
+ *               program. serve.c picks a call's path, and start.c starts the shim.
  *   core/       One call's path. common_path.h only counts. full_path.c asks select.c and decide.c,
  *               then calls the real allocator in next.c. in_force.c and scope.c hold the settings.
  *               forking.c and inherit.c are the path of a fork.
@@ -125,18 +126,12 @@ static void *forward_posix_memalign(const struct hv_request *request) {
 }
 
 HV_EXPORT int posix_memalign(void **result, size_t alignment, size_t size) {
-    if (alignment < sizeof(void *) || (alignment & (alignment - 1))) {
-        return EINVAL;
-    }
-    const int saved_errno = errno;
-    void *block =
-        allocate_aligned(&hv_next.heap, forward_posix_memalign, alignment, size, HV_CALLER());
-    const int error = block ? 0 : errno;
-    if (!error) {
-        *result = block;
-    }
-    errno = saved_errno;
-    return error;
+    return hv_serve_into(result, &(struct hv_request){.allocator = &hv_next.heap,
+                                                      .call = HV_CALL_ALIGNED,
+                                                      .size = size,
+                                                      .alignment = alignment,
+                                                      .forward = forward_posix_memalign,
+                                                      .origin = HV_CALLER()});
 }
 
 static void *forward_aligned_alloc(const struct hv_request *request) {

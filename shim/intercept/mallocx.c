@@ -6,7 +6,6 @@
 #include "intercept/serve.h"
 #include "process/record.h"
 
-#include <errno.h>
 #include <string.h>
 
 enum {
@@ -14,8 +13,17 @@ enum {
     ZEROED = 0x40
 };
 
-static size_t alignment_in(int flags) {
+size_t hv_mallocx_alignment(int flags) {
     return flags & LOG_ALIGNMENT_BITS ? (size_t)1 << (flags & LOG_ALIGNMENT_BITS) : 0;
+}
+
+enum hv_call hv_mallocx_call(int flags) {
+    const enum hv_call plain = hv_mallocx_alignment(flags) ? HV_CALL_ALIGNED : HV_CALL_MALLOC;
+    return flags & ZEROED ? HV_CALL_CALLOC : plain;
+}
+
+size_t hv_xallocx_extra(size_t extra) {
+    return hv_view.levels.limit ? 0 : extra;
 }
 
 static void *forward_mallocx(const struct hv_request *request) {
@@ -42,20 +50,17 @@ static void *forward_rallocx(const struct hv_request *request) {
 
 static void *forward_xallocx(const struct hv_request *request) {
     if (hv_first.xallocx) {
-        /* The extra is only a wish, and no room has been set aside for it. */
-        const size_t extra = hv_view.levels.limit ? 0 : request->extra;
-        (void)hv_first.xallocx(request->old, request->size, extra, request->flags);
+        (void)hv_first.xallocx(request->old, request->size, hv_xallocx_extra(request->extra),
+                               request->flags);
     }
     return request->old;
 }
 
 HV_EXPORT void *mallocx(size_t size, int flags) {
-    const size_t alignment = alignment_in(flags);
-    const enum hv_call plain = alignment ? HV_CALL_ALIGNED : HV_CALL_MALLOC;
     return hv_serve(&(struct hv_request){.allocator = &hv_first,
-                                         .call = flags & ZEROED ? HV_CALL_CALLOC : plain,
+                                         .call = hv_mallocx_call(flags),
                                          .size = size,
-                                         .alignment = alignment,
+                                         .alignment = hv_mallocx_alignment(flags),
                                          .flags = flags,
                                          .forward = forward_mallocx,
                                          .origin = HV_CALLER()});
@@ -65,29 +70,22 @@ HV_EXPORT void *rallocx(void *block, size_t size, int flags) {
     return hv_serve(&(struct hv_request){.allocator = &hv_first,
                                          .call = HV_CALL_REALLOC,
                                          .size = size,
-                                         .alignment = alignment_in(flags),
+                                         .alignment = hv_mallocx_alignment(flags),
                                          .old = block,
                                          .flags = flags,
                                          .forward = forward_rallocx,
                                          .origin = HV_CALLER()});
 }
 
-/* A resize in place fails by leaving the size as it was. */
 HV_EXPORT size_t xallocx(void *block, size_t size, size_t extra, int flags) {
-    if (hv_in_arena(block)) {
-        return hv_arena_size(block);
-    }
-    const int saved_errno = errno;
-    (void)hv_serve(&(struct hv_request){.allocator = &hv_first,
-                                        .call = HV_CALL_REALLOC,
-                                        .size = size,
-                                        .old = block,
-                                        .extra = extra,
-                                        .flags = flags,
-                                        .forward = forward_xallocx,
-                                        .origin = HV_CALLER()});
-    errno = saved_errno;
-    return hv_usable_size(&hv_first, block);
+    return hv_serve_in_place(&(struct hv_request){.allocator = &hv_first,
+                                                  .call = HV_CALL_REALLOC,
+                                                  .size = size,
+                                                  .old = block,
+                                                  .extra = extra,
+                                                  .flags = flags,
+                                                  .forward = forward_xallocx,
+                                                  .origin = HV_CALLER()});
 }
 
 HV_EXPORT void dallocx(void *block, int flags) {

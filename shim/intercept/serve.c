@@ -44,6 +44,30 @@ void *hv_serve(const struct hv_request *request) {
     return block;
 }
 
+int hv_serve_into(void **result, const struct hv_request *request) {
+    if (request->alignment < sizeof(void *) || (request->alignment & (request->alignment - 1))) {
+        return EINVAL;
+    }
+    const int saved_errno = errno;
+    void *block = hv_serve(request);
+    const int error = block ? 0 : errno;
+    if (!error) {
+        *result = block;
+    }
+    errno = saved_errno;
+    return error;
+}
+
+size_t hv_serve_in_place(const struct hv_request *request) {
+    if (hv_in_arena(request->old)) {
+        return hv_arena_size(request->old);
+    }
+    const int saved_errno = errno;
+    (void)hv_serve(request);
+    errno = saved_errno;
+    return hv_usable_size(request->allocator, request->old);
+}
+
 bool hv_retire(const struct hv_allocator *allocator, void *block) {
     if (!block || hv_in_arena(block)) {
         return false;

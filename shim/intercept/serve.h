@@ -14,6 +14,13 @@
 /* The full path. Returns the block with errno unchanged, or NULL with errno set. */
 void *hv_serve(const struct hv_request *request);
 
+/* The same with posix_memalign's manners: checks the alignment, leaves errno alone, and returns 0
+ * or the error. */
+int hv_serve_into(void **result, const struct hv_request *request);
+
+/* The same with xallocx's: a failure leaves the block's size as it was. Returns that size. */
+size_t hv_serve_in_place(const struct hv_request *request);
+
 /* The full path for a free. Returns whether the caller should now hand the block back. */
 bool hv_retire(const struct hv_allocator *allocator, void *block);
 

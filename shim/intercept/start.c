@@ -54,6 +54,8 @@ static void join_earlier_process(const char *path, uint64_t origin) {
     }
 }
 
+bool hv_preload_only;
+
 /* Finds or makes the control block. Returns whether `line` has yet to be applied. */
 static bool find_block(const char *line) {
     static struct hv_change settings;
@@ -69,6 +71,9 @@ static bool find_block(const char *line) {
     } else if (attach) {
         join_tool(attach);
     }
+    hv_preload_only = hv_block && !hv_given(settings.given, HV_SETTING_INTERCEPT)
+                          ? hv_control_store(hv_block)->levels.preload_only
+                          : settings.levels.preload_only;
     if (hv_block) {
         return !control && *line;
     }
@@ -90,7 +95,6 @@ static void start(void) {
     hv_forking_start();
     hv_program_learn_names();
     hv_objects_learn_permanent();
-    const bool bypassed = hv_is_shadowed("malloc") || hv_is_shadowed("je_malloc");
     const char *line = hv_variable(HV_SETTINGS_VARIABLE);
     const bool has_own_settings = find_block(line ? line : "");
     hv_wipe_on_fork(&hv_gate, sizeof hv_gate);
@@ -98,12 +102,9 @@ static void start(void) {
     hv_process_claim(false);
     hv_idle_reap_inherited();
     hv_gate.live = true;
-    if (bypassed) {
-        hv_note(HV_NOTE_OWN_MALLOC);
-    }
     hv_self.mode = HV_MODE_INSIDE;
     struct hv_error error;
-    if (has_own_settings && !hv_settings_apply(line, &error)) {
+    if (has_own_settings && !hv_settings_apply_at_start(line, &error)) {
         refuse_settings(&error);
     }
     hv_leave();

@@ -11,6 +11,9 @@
 /* Starts the shim if need be, and then does as hv_enter_started(). hv_leave() is the way out. */
 bool hv_enter(void);
 
+/* Whether intercept=preload holds for this process. Set once the shim has started. */
+extern bool hv_preload_only;
+
 /* For a wrapper that may be the first of all to be called, and needs the real function. */
 HV_INLINE void hv_ensure_started(void) {
     if (HV_UNLIKELY(!hv_process) && hv_enter()) {

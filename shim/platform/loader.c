@@ -129,6 +129,18 @@ bool hv_loader_find(uintptr_t address, struct hv_mapping *mapping) {
     return true;
 }
 
+bool hv_loader_mentions(const struct link_map *map, const char *name) {
+    uintptr_t names = 0;
+    size_t size = 0;
+    for (const ElfW(Dyn) *entry = map->l_ld; entry->d_tag != DT_NULL; entry++) {
+        names = entry->d_tag == DT_STRTAB ? entry->d_un.d_ptr : names;
+        size = entry->d_tag == DT_STRSZ ? entry->d_un.d_val : size;
+    }
+    /* The loader adds the file's bias to that address, unless it is in read-only memory. */
+    names += names < map->l_addr ? map->l_addr : 0;
+    return memmem((const char *)names, size, name, strlen(name) + 1) != NULL;
+}
+
 bool hv_same_object(uintptr_t a, uintptr_t b) {
     struct hv_mapping first;
     struct hv_mapping second;

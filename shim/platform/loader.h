@@ -54,6 +54,9 @@ struct hv_mapping {
 /* Finds the program or library that holds `address`. */
 bool hv_loader_find(uintptr_t address, struct hv_mapping *mapping);
 
+/* Whether a program or library imports or exports a symbol whose name ends in `name`. */
+bool hv_loader_mentions(const struct link_map *map, const char *name);
+
 bool hv_same_object(uintptr_t a, uintptr_t b);
 bool hv_is_loader(uintptr_t address);
 

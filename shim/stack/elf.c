@@ -85,14 +85,16 @@ const char *hv_elf_debug_link(struct hv_bytes image) {
     return NULL;
 }
 
-bool hv_elf_has_symtab(struct hv_bytes image) {
-    const Elf64_Shdr *section = NULL;
-    for (size_t i = 0; (section = section_at(image, i)); i++) {
-        if (section->sh_type == SHT_SYMTAB) {
-            return true;
-        }
+static const Elf64_Shdr *section_of_type(struct hv_bytes image, uint32_t type) {
+    const Elf64_Shdr *section = section_at(image, 0);
+    for (size_t i = 1; section && section->sh_type != type; i++) {
+        section = section_at(image, i);
     }
-    return false;
+    return section;
+}
+
+bool hv_elf_has_symtab(struct hv_bytes image) {
+    return section_of_type(image, SHT_SYMTAB) != NULL;
 }
 
 /* The nearest name below an address is often another function's, so the size must cover it. */
@@ -122,4 +124,47 @@ const char *hv_elf_next_function(struct hv_elf_search *search) {
         }
     }
     return NULL;
+}
+
+struct hv_elf_symbols hv_elf_best_symbols(struct hv_bytes image) {
+    const Elf64_Shdr *section = section_of_type(image, SHT_SYMTAB);
+    section = section ? section : section_of_type(image, SHT_DYNSYM);
+    if (!section) {
+        return (struct hv_elf_symbols){0};
+    }
+    const struct hv_bytes table = contents(image, section);
+    return (struct hv_elf_symbols){table, contents(image, section_at(image, section->sh_link)),
+                                   table.size / sizeof(Elf64_Sym)};
+}
+
+bool hv_elf_step_functions(const struct hv_elf_symbols *symbols, size_t *index,
+                           struct hv_elf_function *function) {
+    while (*index < symbols->count) {
+        const Elf64_Sym *symbol = &((const Elf64_Sym *)symbols->table.start)[(*index)++];
+        const unsigned type = ELF64_ST_TYPE(symbol->st_info);
+        const unsigned visibility = ELF64_ST_VISIBILITY(symbol->st_other);
+        const bool is_code = symbol->st_shndx != SHN_UNDEF && symbol->st_shndx != SHN_ABS &&
+                             (type == STT_FUNC || type == STT_GNU_IFUNC || type == STT_NOTYPE);
+        const char *name = is_code ? string_at(symbols->names, symbol->st_name) : NULL;
+        if (name) {
+            *function = (struct hv_elf_function){
+                .name = name,
+                .address = symbol->st_value,
+                .size = symbol->st_size,
+                .is_public = ELF64_ST_BIND(symbol->st_info) != STB_LOCAL &&
+                             (visibility == STV_DEFAULT || visibility == STV_PROTECTED),
+                .is_indirect = type == STT_GNU_IFUNC,
+            };
+            return true;
+        }
+    }
+    return false;
+}
+
+bool hv_elf_name_is(const char *symbol, const char *name) {
+    while (*name && *symbol == *name) {
+        symbol++;
+        name++;
+    }
+    return !*name && (!*symbol || *symbol == '@');
 }

@@ -22,6 +22,9 @@ void hv_absolute_path(const char *path, char *result, size_t size) {
 }
 
 void hv_program_learn_names(void) {
+    if (*executable) {
+        return;
+    }
     const char *launched = (const char *)getauxval(AT_EXECFN);
     /* When the loader is run as a command it has no base, and /proc names it, not the program. */
     if (!getauxval(AT_BASE) || readlink("/proc/self/exe", executable, sizeof executable - 1) < 0) {

@@ -5,7 +5,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-/* Copies the program's names, which it is free to overwrite later. */
+/* Copies the program's names, which it is free to overwrite later. Only the first call counts. */
 void hv_program_learn_names(void);
 
 const char *hv_program_path(void);

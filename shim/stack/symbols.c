@@ -40,7 +40,7 @@ static struct hv_bytes unavailable(void) {
     return (struct hv_bytes){0};
 }
 
-static void unmap(struct hv_bytes image) {
+void hv_symbols_unmap(struct hv_bytes image) {
     hv_unmap((void *)(uintptr_t)image.start, image.size);
 }
 
@@ -64,7 +64,7 @@ static struct hv_bytes map_file(const char *path, const struct hv_module *module
     const struct hv_bytes id = hv_elf_build_id(image);
     if (module->build_id_size &&
         (id.size != module->build_id_size || memcmp(id.start, module->build_id, id.size) != 0)) {
-        unmap(image);
+        hv_symbols_unmap(image);
         return (struct hv_bytes){0};
     }
     return image;
@@ -89,7 +89,7 @@ static struct hv_bytes map_debug_file(const struct hv_module *module, const char
     return image;
 }
 
-static struct hv_bytes map_best_file(const struct hv_module *module) {
+struct hv_symbol_source hv_symbols_map(const struct hv_module *module) {
     const bool is_program = strcmp(module->path, hv_program_path()) == 0;
     struct hv_bytes image = is_program ? map_file("/proc/self/exe", module) : (struct hv_bytes){0};
     if (!image.size) {
@@ -98,16 +98,12 @@ static struct hv_bytes map_best_file(const struct hv_module *module) {
     if (!hv_elf_has_symtab(image)) {
         const struct hv_bytes debug = map_debug_file(module, hv_elf_debug_link(image));
         if (hv_elf_has_symtab(debug)) {
-            unmap(image);
-            return debug;
+            hv_symbols_unmap(image);
+            return (struct hv_symbol_source){debug, true};
         }
-        unmap(debug);
+        hv_symbols_unmap(debug);
     }
-    /* The kernel's vDSO is the one module that has no file. */
-    if (!image.size && strchr(module->path, '/')) {
-        hv_note(HV_NOTE_NO_SYMBOLS);
-    }
-    return image;
+    return (struct hv_symbol_source){image, false};
 }
 
 static struct hv_bytes image_for(const struct hv_module *module) {
@@ -121,7 +117,11 @@ static struct hv_bytes image_for(const struct hv_module *module) {
             return files[i].image;
         }
     }
-    const struct hv_bytes image = map_best_file(module);
+    const struct hv_bytes image = hv_symbols_map(module).image;
+    /* The kernel's vDSO is the one module that has no file. */
+    if (!image.size && strchr(module->path, '/')) {
+        hv_note(HV_NOTE_NO_SYMBOLS);
+    }
     if (starved && !image.size) {
         return image;
     }
@@ -134,7 +134,7 @@ static struct hv_bytes image_for(const struct hv_module *module) {
     file->image = image;
     atomic_signal_fence(memory_order_seq_cst);
     file->module_hash = hash;
-    unmap(former);
+    hv_symbols_unmap(former);
     return image;
 }
 

@@ -4,6 +4,17 @@
 #define HV_STACK_SYMBOLS_H
 
 #include "control/block.h"
+#include "stack/elf.h"
+
+struct hv_symbol_source {
+    struct hv_bytes image; /* empty if no file could be read */
+    bool is_debug_file;
+};
+
+/* Maps the file that has the module's best symbols, for the caller to unmap. These two also work
+ * before the shim has started. */
+struct hv_symbol_source hv_symbols_map(const struct hv_module *module);
+void hv_symbols_unmap(struct hv_bytes image);
 
 /* Opens the module's symbols, which then stay at hand. Returns false if the process is short of
  * descriptors or memory, so that a later try may do better. */

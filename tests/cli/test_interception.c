@@ -36,8 +36,8 @@ Test(interception, a_script_is_judged_by_its_interpreter) {
 
 Test(interception, a_linked_in_allocator_is_named_even_when_quiet) {
     static const char *const cases[][2] = {
-        {"jemalloc-hidden", "MALLOC=libc"},
-        {"prefixed", "MALLOC=libc"},
+        {"jemalloc-hidden", "link it with -rdynamic"},
+        {"prefixed", "it has no je_free"},
         {"asan-static", "-shared-libasan"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
@@ -60,7 +60,7 @@ Test(interception, an_allocator_in_the_file_is_weighed_against_what_the_shim_saw
                     "from malloc, but also has mimalloc linked in");
     cr_assert_not(is_intercepted("spare-mimalloc", "ask"));
     cr_assert_not(is_intercepted("jemalloc-hidden", "grow"));
-    cr_assert_not(is_intercepted("prefixed", "grow")); /* as upstream Redis is built */
+    cr_assert_not(is_intercepted("prefixed", "grow"));
 }
 
 Test(interception, a_program_that_uses_malloc_but_holds_far_more_is_using_its_own_allocator) {

@@ -21,3 +21,23 @@ $(eval $(call safety_variant,asan,safety_bugs.c,gcc -fsanitize=address))
 $(eval $(call safety_variant,asan-cxx,safety_cxx.cpp,g++ -fsanitize=address))
 $(eval $(call safety_variant,lsan,safety_bugs.c,gcc -fsanitize=leak))
 $(eval $(call safety_variant,asan-static,safety_bugs.c,gcc -fsanitize=address -static-libasan))
+
+# Hosts linked again, as HOST+jemalloc and HOST+tcmalloc. -u takes malloc from the archive even if
+# the host leaves all its allocating to libraries.
+STATIC_jemalloc := -l:libjemalloc_pic.a -lm
+STATIC_tcmalloc := -l:libtcmalloc_minimal.a -lstdc++ -lm
+# This host has its own operators, and must find the rest in the C++ runtime. It can't be linked
+# with tcmalloc, whose operators share an object file with its malloc.
+HOST_LIBS_safety_replaced := -lstdc++
+
+# $(call safety_linked,HOST,ALLOCATOR,COMPILER)
+define safety_linked
+$(SAFETY_HOSTS)/$(1)+$(2): $(BUILD)/obj/tests/hosts/$(1).o tests/safety/build.mk | $(SAFETY_HOSTS)/$(1)
+	$(3) $$(LDFLAGS) $$< $$(HOST_LIBS_$(1)) -u malloc $(STATIC_$(2)) -pthread -o $$@
+TEST_PRODUCTS += $(SAFETY_HOSTS)/$(1)+$(2)
+endef
+$(foreach allocator,jemalloc tcmalloc,\
+	$(foreach host,calls frames loader process startup threads,\
+		$(eval $(call safety_linked,safety_$(host),$(allocator),$$(CC))))\
+	$(eval $(call safety_linked,safety_cxx,$(allocator),$$(CXX))))
+$(eval $(call safety_linked,safety_replaced,jemalloc,$$(CXX)))

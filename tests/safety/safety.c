@@ -43,25 +43,31 @@ static void check_report(struct trial trial, json_t *report, const char *label) 
     }
 }
 
-void run_trial(struct trial trial) {
+static void try_host(struct trial trial, const char *program, const char *allocator) {
     const char *path = temp_path("report.json");
-    word_list host = WORDS(host_path(trial.host), trial.name, trial.argument);
+    word_list host = WORDS(host_path(program), trial.name, trial.argument);
+    const char *label = text("%s %s over \"%s\"", program, trial.name, allocator);
+    const struct outcome alone = trial.fails_alone ? (struct outcome){.out = "done\n", .err = ""}
+                                                   : run_over(allocator, host);
+    cr_assert_eq(alone.status, 0, "%s, alone: status %d\n%s", label, alone.status, alone.err);
+    assert_contains(alone.out, "done\n");
+    for (word_list extra = WORDS("--fail=" WALK_RULE, "--seed=1"); *extra; extra++) {
+        const struct outcome run =
+            run_over(allocator, joined(joined(under(PROBE_RULE, path), WORDS(*extra)), host));
+        cr_assert_eq(run.status, 0, "%s, %s: status %d\n%s", label, *extra, run.status, run.err);
+        cr_assert_str_eq(run.out, alone.out, "%s: %s\nalone: %s", label, run.out, alone.out);
+        check_report(trial, load_json(path), text("%s, %s", label, *extra));
+    }
+}
+
+void run_trial(struct trial trial) {
     word_list usual = USUAL_ALLOCATORS;
     for (word_list allocator = trial.allocators ? trial.allocators : usual; *allocator;
          allocator++) {
-        const char *label = text("%s over \"%s\"", trial.name, *allocator);
-        const struct outcome alone = trial.fails_alone
-                                         ? (struct outcome){.out = "done\n", .err = ""}
-                                         : run_over(*allocator, host);
-        cr_assert_eq(alone.status, 0, "%s, alone: status %d\n%s", label, alone.status, alone.err);
-        assert_contains(alone.out, "done\n");
-        for (word_list extra = WORDS("--fail=" WALK_RULE, "--seed=1"); *extra; extra++) {
-            const struct outcome run =
-                run_over(*allocator, joined(joined(under(PROBE_RULE, path), WORDS(*extra)), host));
-            cr_assert_eq(run.status, 0, "%s, %s: status %d\n%s", label, *extra, run.status,
-                         run.err);
-            cr_assert_str_eq(run.out, alone.out, "%s: %s\nalone: %s", label, run.out, alone.out);
-            check_report(trial, load_json(path), text("%s, %s", label, *extra));
-        }
+        try_host(trial, trial.host, *allocator);
+    }
+    word_list both = WORDS("jemalloc", "tcmalloc");
+    for (word_list linked = trial.linked ? trial.linked : both; *linked; linked++) {
+        try_host(trial, text("%s+%s", trial.host, *linked), GLIBC);
     }
 }

@@ -17,6 +17,8 @@
 #define USUAL_ALLOCATORS WORDS(GLIBC, JEMALLOC)
 #define ALL_ALLOCATORS WORDS(GLIBC, JEMALLOC, TCMALLOC, MIMALLOC)
 
+#define NONE_LINKED WORDS(NULL)
+
 /* Ends with NULL. */
 typedef const char *const *word_list;
 
@@ -25,13 +27,15 @@ struct trial {
     const char *name;     /* the case */
     const char *argument; /* optional */
     word_list allocators; /* the usual ones by default */
+    word_list linked;     /* the allocators to try linked in; jemalloc and tcmalloc by default */
     int faults;           /* exactly how many the probes meet */
     const char *through;  /* optional: a function on the first fault's stack */
     bool fails_alone;     /* skips the run without the shim */
 };
 
 /* Over each allocator, the host must succeed and print the same in three runs: alone, with a stack
- * taken on every allocation, and with only the probes off the common path. */
+ * taken on every allocation, and with only the probes off the common path. So must its copies that
+ * have an allocator linked in. */
 void run_trial(struct trial trial);
 #define TRIAL(...) run_trial((struct trial){__VA_ARGS__})
 

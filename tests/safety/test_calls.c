@@ -54,11 +54,12 @@ Test(calls, new_fails_in_a_plugin_with_its_own_cxx_runtime) {
 /* Other allocators bring forms that pass the program's by, with or without the shim. */
 Test(calls, a_replaced_new_still_serves_the_other_forms) {
     TRIAL(.host = "safety_replaced", .name = "aimed_replaced", .faults = 1,
-          .allocators = WORDS(GLIBC), .through = "main");
+          .allocators = WORDS(GLIBC), .linked = WORDS("jemalloc"), .through = "main");
 }
 
 Test(calls, a_non_pie_program_is_followed) {
-    TRIAL(.host = "safety_non-pie", .name = "aimed_failing_new", .faults = 9, .through = "main");
+    TRIAL(.host = "safety_non-pie", .name = "aimed_failing_new", .faults = 9, .linked = NONE_LINKED,
+          .through = "main");
 }
 
 /* Alone, these allocators abort or skip the handler on an impossible size. */

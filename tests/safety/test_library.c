@@ -7,7 +7,8 @@ Test(library, exports_only_wrapped_functions_and_its_own_api) {
     static const char wrapped[] =
         " malloc free calloc realloc reallocarray malloc_usable_size posix_memalign aligned_alloc"
         " memalign valloc pvalloc strdup strndup mallocx rallocx xallocx dallocx sdallocx"
-        " free_sized free_aligned_sized fork __register_atfork _exit _Exit chroot ";
+        " free_sized free_aligned_sized fork __register_atfork _exit _Exit chroot"
+        " __gmon_start__ ";
     const struct outcome symbols = RUN("nm", "-DC", "--defined-only", "-j", shim_path());
     assert_status(symbols, 0);
     int operators = 0;

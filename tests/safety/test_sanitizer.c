@@ -8,12 +8,14 @@ static struct outcome run_failing(const char *host, const char *name) {
 }
 
 Test(sanitizer, a_sound_program_passes) {
-    TRIAL(.host = "safety_asan", .name = "sound", .allocators = WORDS(GLIBC), .faults = 1,
-          .through = "main");
-    TRIAL(.host = "safety_lsan", .name = "sound", .allocators = WORDS(GLIBC), .faults = 1);
-    TRIAL(.host = "safety_asan-cxx", .name = "every_form", .allocators = WORDS(GLIBC));
+    TRIAL(.host = "safety_asan", .name = "sound", .allocators = WORDS(GLIBC), .linked = NONE_LINKED,
+          .faults = 1, .through = "main");
+    TRIAL(.host = "safety_lsan", .name = "sound", .allocators = WORDS(GLIBC), .linked = NONE_LINKED,
+          .faults = 1);
+    TRIAL(.host = "safety_asan-cxx", .name = "every_form", .allocators = WORDS(GLIBC),
+          .linked = NONE_LINKED);
     TRIAL(.host = "safety_asan-cxx", .name = "aimed_failing_new", .allocators = WORDS(GLIBC),
-          .faults = 9, .fails_alone = true);
+          .linked = NONE_LINKED, .faults = 9, .fails_alone = true);
 }
 
 Test(sanitizer, a_leak_behind_a_fault_is_reported_with_its_stack) {

@@ -28,15 +28,16 @@ Test(threads, the_main_thread_may_leave_first) {
     TRIAL(.host = "safety_threads", .name = "main_leaves", .faults = 1, .through = "outlive");
 }
 
+/* tcmalloc itself can leave a lock held in a child. */
 Test(threads, a_fork_inherits_no_held_lock) {
     TRIAL(.host = "safety_threads", .name = "fork_while_allocating", .faults = 40,
-          .through = "main");
+          .linked = WORDS("jemalloc"), .through = "main");
 }
 
 /* Over jemalloc this can deadlock with no shim at all. */
 Test(threads, a_fork_does_not_deadlock_with_fflush) {
     TRIAL(.host = "safety_threads", .name = "fork_while_flushing", .faults = 40,
-          .allocators = WORDS(GLIBC));
+          .allocators = WORDS(GLIBC), .linked = NONE_LINKED);
 }
 
 Test(threads, a_process_may_exit_while_others_allocate) {

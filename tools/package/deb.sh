@@ -20,14 +20,16 @@ mkdir "$root/DEBIAN"
 touch "$work/debian/control"
 libraries=$(cd "$work" && dpkg-shlibdeps -O "$root"/usr/bin/* "$root"/usr/lib/*.so)
 
-# The shim opens libunwind at run time, so dpkg-shlibdeps can't see it.
+# The shim opens libunwind and Capstone at run time, so dpkg-shlibdeps can't see them. Capstone's
+# package is named for the version that the shim was built against.
+capstone=$(grep -ao 'libcapstone\.so\.[0-9][0-9]*' "$root/usr/lib/libheapvise.so")
 cat >"$root/DEBIAN/control" <<END
 Package: heapvise
 Version: $VERSION
 Architecture: $architecture
 Maintainer: ${DEBFULLNAME:-heapvise developers} <${DEBEMAIL:-heapvise@packages.invalid}>
 Installed-Size: $(du -sk --apparent-size "$root/usr" | cut -f1)
-Depends: ${libraries#shlibs:Depends=}, libunwind8
+Depends: ${libraries#shlibs:Depends=}, libunwind8, libcapstone${capstone##*.}
 Suggests: libcriterion-dev, memcached, pkgconf, redis-server
 Section: devel
 Priority: optional

@@ -19,30 +19,24 @@ struct signature {
     /* A message that betrays it in a stripped file. It is kept in halves, or this tool would hold
      * it too. */
     const char *message[2];
-    struct {
-        const char *name, *remedy;
-    } allocator;
+    const char *name;
 };
 
 /* The most telling come first. */
+enum {
+    SANITIZER,
+    JEMALLOC,
+    TCMALLOC,
+    MIMALLOC,
+    OWN_MALLOC,
+};
+
 static const struct signature signatures[] = {
-    {"__asan_init",
-     {NULL, NULL},
-     {"AddressSanitizer", "Rebuild it with -shared-libasan (clang), or without -static-libasan."}},
-    {"je_malloc",
-     {"<jemalloc>", ": Error "},
-     {"jemalloc", "Rebuild it with the system's allocator or a shared jemalloc; for Redis and "
-                  "Valkey, `make distclean && make MALLOC=libc`."}},
-    {"tc_malloc",
-     {"tcmalloc", ": allocation failed"},
-     {"tcmalloc", "Rebuild it with the system's allocator or a shared tcmalloc."}},
-    {"mi_malloc",
-     {"mimalloc", ": warning: "},
-     {"mimalloc", "Rebuild it with the system's allocator or a shared mimalloc."}},
-    {"malloc",
-     {NULL, NULL},
-     {"its own malloc", "Rebuild it with the system's allocator, or with its own as a shared "
-                        "library."}},
+    [SANITIZER] = {"__asan_init", {NULL, NULL}, "AddressSanitizer"},
+    [JEMALLOC] = {"je_malloc", {"<jemalloc>", ": Error "}, "jemalloc"},
+    [TCMALLOC] = {"tc_malloc", {"tcmalloc", ": allocation failed"}, "tcmalloc"},
+    [MIMALLOC] = {"mi_malloc", {"mimalloc", ": warning: "}, "mimalloc"},
+    [OWN_MALLOC] = {"malloc", {NULL, NULL}, "its own malloc"},
 };
 
 /* What an executable's file shows. */
@@ -51,6 +45,7 @@ struct contents {
     bool exports_allocator;
     bool imports_malloc;
     bool is_python;
+    bool stripped;
 };
 
 static void read_symbols(Elf *elf, const GElf_Shdr *header, Elf_Data *data,
@@ -95,18 +90,18 @@ static struct contents read_contents(const char *path) {
     elf_getshdrstrndx(file.elf, &names);
     GElf_Shdr header;
     Elf_Scn *constants = NULL;
-    bool stripped = true;
+    contents.stripped = true;
     for (Elf_Scn *section = elf_nextscn(file.elf, NULL); gelf_getshdr(section, &header);
          section = elf_nextscn(file.elf, section)) {
         const char *name = elf_strptr(file.elf, names, header.sh_name);
         if (header.sh_type == SHT_SYMTAB || header.sh_type == SHT_DYNSYM) {
             read_symbols(file.elf, &header, elf_getdata(section, NULL), &contents);
-            stripped = stripped && header.sh_type != SHT_SYMTAB;
+            contents.stripped &= header.sh_type != SHT_SYMTAB;
         } else if (name && strcmp(name, ".rodata") == 0) {
             constants = section;
         }
     }
-    if (stripped && constants) {
+    if (contents.stripped && constants) {
         contents.signature = match_messages(elf_rawdata(constants, NULL), contents.signature);
     }
     elf_file_close(&file);
@@ -121,7 +116,7 @@ static enum allocator_use judge_use(struct contents contents, uint64_t peak, uin
     }
     /* Python 3.13 and later hold mimalloc as one choice for their object pools. Those pools come
      * from mmap with any choice, and the warning about resident memory covers them. */
-    if (contents.is_python && strcmp(signatures[contents.signature].symbol, "mi_malloc") == 0) {
+    if (contents.is_python && contents.signature == MIMALLOC) {
         return ALLOCATOR_NONE;
     }
     const bool explained =
@@ -129,14 +124,59 @@ static enum allocator_use judge_use(struct contents contents, uint64_t peak, uin
     return peak >= REAL_HEAP && explained ? ALLOCATOR_BESIDE : ALLOCATOR_INSTEAD;
 }
 
-struct linked_allocator linked_allocator_judge(const char *path, uint64_t peak, uint64_t resident) {
-    const struct contents contents = read_contents(path);
-    const enum allocator_use use = contents.signature < HV_COUNT(signatures)
-                                       ? judge_use(contents, peak, resident)
-                                       : ALLOCATOR_NONE;
-    if (use == ALLOCATOR_NONE) {
-        return (struct linked_allocator){.use = use};
+/* A copy of the shim's record of `path`, with its texts ended. Returns false if there is none. */
+static bool find_record(const struct hv_block *block, const char *path,
+                        struct hv_allocator_record *record) {
+    for (uint32_t i = 0; i < hv_bounded(block->allocator_count, HV_ALLOCATORS_MAX); i++) {
+        if (strncmp(block->allocators[i].executable, path, HV_NAME_MAX) == 0) {
+            *record = block->allocators[i];
+            record->name[sizeof record->name - 1] = '\0';
+            record->obstacle[sizeof record->obstacle - 1] = '\0';
+            return true;
+        }
     }
-    const struct signature *found = &signatures[contents.signature];
-    return (struct linked_allocator){use, found->allocator.name, found->allocator.remedy};
+    return false;
+}
+
+/* For an allocator that the shim did not recognise, but the file's contents give away. */
+static const char *obstacle_in(struct contents contents, const struct hv_allocator_record *record) {
+    if (contents.signature == SANITIZER) {
+        return "it can be reached only as a shared library; rebuild with -shared-libasan (clang), "
+               "or "
+               "without -static-libasan";
+    }
+    if (contents.signature < OWN_MALLOC && contents.stripped) {
+        return "no symbol names its functions; " HV_KEEP_SYMBOLS;
+    }
+    if (*record->obstacle) {
+        return record->obstacle;
+    }
+    return contents.signature == MIMALLOC
+               ? "it follows mimalloc only where that is the program's malloc"
+               : "its functions are not those of jemalloc, tcmalloc or mimalloc";
+}
+
+static struct linked_allocator describe(enum allocator_use use, const char *name,
+                                        const char *obstacle) {
+    struct linked_allocator allocator = {.use = use};
+    snprintf(allocator.name, sizeof allocator.name, "%s", name);
+    snprintf(allocator.obstacle, sizeof allocator.obstacle, "%s", obstacle);
+    return allocator;
+}
+
+struct linked_allocator linked_allocator_judge(const struct hv_block *block, const char *path,
+                                               uint64_t peak, uint64_t resident) {
+    struct hv_allocator_record record = {0};
+    const bool recorded = find_record(block, path, &record);
+    if (*record.name) {
+        return describe(*record.obstacle ? ALLOCATOR_INSTEAD : ALLOCATOR_NONE, record.name,
+                        record.obstacle);
+    }
+    const struct contents contents = read_contents(path);
+    if (contents.signature == HV_COUNT(signatures)) {
+        return describe(recorded ? ALLOCATOR_INSTEAD : ALLOCATOR_NONE, "an allocator",
+                        record.obstacle);
+    }
+    return describe(recorded ? ALLOCATOR_INSTEAD : judge_use(contents, peak, resident),
+                    signatures[contents.signature].name, obstacle_in(contents, &record));
 }

@@ -58,7 +58,7 @@ static uint64_t highest_peak(const json_t *processes, const char *executable) {
 
 /* Returns whether any program bypassed the shim. */
 static bool check_allocators(struct warnings *warnings, const json_t *report,
-                             const struct bypass *bypass) {
+                             const struct hv_block *block, const struct bypass *bypass) {
     const json_t *processes = json_object_get(report, "processes");
     bool bypassed = false;
     for (size_t i = 0; i < json_array_size(processes); i++) {
@@ -69,16 +69,18 @@ static bool check_allocators(struct warnings *warnings, const json_t *report,
         const uint64_t peak = highest_peak(processes, executable);
         const bool sampled = strcmp(bypass->resident_executable, executable) == 0;
         const struct linked_allocator allocator =
-            linked_allocator_judge(executable, peak, sampled ? bypass->resident : 0);
+            linked_allocator_judge(block, executable, peak, sampled ? bypass->resident : 0);
         if (allocator.use == ALLOCATOR_INSTEAD) {
-            WARN(warnings, "%s has %s linked in, so its allocations BYPASS THE SHIM. %s",
-                 executable, allocator.name, allocator.remedy);
+            WARN(warnings,
+                 "%s has %s linked in, so its allocations BYPASS THE SHIM. heapvise could not "
+                 "reach it: %s",
+                 executable, allocator.name, allocator.obstacle);
             bypassed = true;
         } else if (allocator.use == ALLOCATOR_BESIDE) {
             WARN(warnings,
                  "%s took %s from malloc, but also has %s linked in; any memory that it takes from "
-                 "there is not counted, limited or failed",
-                 executable, size_text(peak).text, allocator.name);
+                 "there is not counted, limited or failed. heapvise could not reach it: %s",
+                 executable, size_text(peak).text, allocator.name, allocator.obstacle);
         }
     }
     return bypassed;
@@ -213,7 +215,7 @@ bool warnings_add(json_t *report, const struct hv_block *block, const struct byp
 
     check_attachment(&warnings, report, bypass);
     const bool attached = json_array_size(warnings.list) == 0;
-    const bool bypassed = check_allocators(&warnings, report, bypass);
+    const bool bypassed = check_allocators(&warnings, report, block, bypass);
     const bool own_malloc = (notes >> HV_NOTE_OWN_MALLOC) & 1U;
     if (own_malloc && !bypassed) {
         WARN(&warnings, "%s", hv_note_text(HV_NOTE_OWN_MALLOC));

@@ -59,6 +59,7 @@ static bool setting_text(const struct sweep_plan *plan, enum hv_setting setting,
         [HV_SETTING_FORK] = hv_fork_mode_name(levels->fork),
         [HV_SETTING_CHILD] = levels->child ? "on" : "off",
         [HV_SETTING_COW] = levels->cow.fixed ? NULL : "measure",
+        [HV_SETTING_INTERCEPT] = levels->preload_only ? "preload" : "auto",
     };
     snprintf(word->text, sizeof word->text, "%s=%s", hv_setting_table()[setting].name,
              names[setting] ? names[setting] : figures[setting].text);

@@ -1,0 +1,43 @@
+/* Making room for a jump at the start of a function.
+ *
+ * A function's *prologue* is the first few instructions, which the jump will overwrite. They move
+ * to a *trampoline*, which runs them and jumps back to the rest of the function. The jump itself
+ * leads to a *gateway*, which puts a tag where the handler will find it, and jumps to the handler.
+ * Each function's gateway and trampoline share a *slot* of new memory near its code.
+ *
+ *     caller -> [jump] -> gateway -> handler -> trampoline -> rest of the function
+ *
+ * A port to another processor rewrites prologue.c and decoder.c, and the constants here. */
+#ifndef HV_PLATFORM_PROLOGUE_H
+#define HV_PLATFORM_PROLOGUE_H
+
+#include "platform/compiler.h"
+
+#pragma GCC visibility push(hidden)
+
+enum {
+    HV_JUMP_SIZE = 5,
+    HV_JUMP_REACH = 1 << 30, /* slots this close to the code are surely within a jump's reach */
+    HV_SLOT_SIZE = 128,
+};
+
+struct hv_prologue {
+    /* The function. */
+    uintptr_t start;
+    size_t size;
+    /* Where the gateway leads, and what it leaves in the first floating-point argument. */
+    uintptr_t handler;
+    uintptr_t tag;
+    /* The results. */
+    uintptr_t trampoline;
+    uintptr_t jump_address;
+    unsigned char jump[HV_JUMP_SIZE];
+};
+
+/* Fills the slot, and works out the jump without writing it. Returns NULL, or else why the prologue
+ * can't be moved, as words that can follow the function's name. The decoder must be open. */
+const char *hv_prologue_move(struct hv_prologue *prologue, unsigned char slot[static HV_SLOT_SIZE]);
+
+#pragma GCC visibility pop
+
+#endif
