@@ -10,7 +10,7 @@ Test(archives, the_package_names_its_libraries_and_works_when_unpacked) {
     const char *package = build_path("heapvise_" HEAPVISE_VERSION "_amd64.deb");
     const char *depends = RUN("dpkg-deb", "--field", package, "Depends").out;
     for (const char *const *name =
-             WORDS("libc6 (>=", "libdw1", "libjansson4", "libhiredis", "libunwind8");
+             WORDS("libc6 (>=", "libdw1", "libjansson4", "libhiredis", "libunwind8", "libcapstone");
          *name; name++) {
         assert_contains(depends, *name);
     }
