@@ -1,6 +1,6 @@
 # One small program, built in each of the ways that the tool must recognise.
 CLI_PROGRAMS := $(BUILD)/tests/cli-programs
-CLI_SUBJECTS := $(addprefix $(CLI_PROGRAMS)/,plain fixed stripped static static-pie 32-bit \
+CLI_SUBJECTS := $(addprefix $(CLI_PROGRAMS)/,plain fixed stripped static static-pie $(if $(filter x86_64,$(MACHINE)),32-bit) \
 	jemalloc-hidden prefixed spare-mimalloc like-python asan asan-static)
 
 $(CLI_PROGRAMS)/fixed: VARIANT := -no-pie

@@ -87,7 +87,7 @@ struct process process_start(struct command command) {
         .name = text("%s", command.argv[0]),
         .out_path = temp_path(text("process-%d.out", count)),
         .err_path = temp_path(text("process-%d.err", count)),
-        .deadline = command.deadline > 0 ? command.deadline : DEFAULT_DEADLINE,
+        .deadline = command.deadline > 0 ? command.deadline * slowdown() : DEFAULT_DEADLINE,
     };
     const char *in_path = temp_path(text("process-%d.in", count));
     write_file(in_path, command.input ? command.input : "");

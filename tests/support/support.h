@@ -21,7 +21,11 @@
 #include <sys/types.h>
 
 /* Seconds that any wait may take, unless stated. Give suites a longer .timeout than this. */
-#define DEFAULT_DEADLINE 30.0
+#define DEFAULT_DEADLINE (30.0 * slowdown())
+
+/* What every deadline and timeout is multiplied by: $HEAPVISE_TEST_SLOWDOWN in an emulator, or 1.
+ */
+double slowdown(void);
 
 /* A NULL-terminated list of strings. */
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
