@@ -18,8 +18,12 @@ SUPPORT_OBJECTS := $(call objects,$(wildcard tests/support/*.c))
 TEST_ARCHIVES := $(LIBDICT) $(LIBCONTROL)
 TEST_LIBS = $(TEST_ARCHIVES) -lcriterion -ljansson -lhiredis -lm $(LIBC_PARTS)
 
-# Where Valkey is among the tests' packages, tests that need it are built, and fail without it.
-VALKEY_FLAG := $(if $(filter valkey-tools,$(shell $(call packages,list) test)),-DWITH_VALKEY)
+# Where Valkey or mimalloc is among the tests' packages, tests that need it are built, and fail
+# without it.
+TEST_PACKAGES := $(shell $(call packages,list) test)
+WITH_MIMALLOC := $(filter libmimalloc-dev,$(TEST_PACKAGES))
+PACKAGE_FLAGS := $(if $(filter valkey-tools,$(TEST_PACKAGES)),-DWITH_VALKEY) \
+	$(if $(WITH_MIMALLOC),-DWITH_MIMALLOC)
 
 LINK_SHIM = -L$(dir $(LIBSHIM)) -Wl,-rpath,'$$ORIGIN/../lib' \
 	-Wl,--push-state,--no-as-needed -lheapvise -Wl,--pop-state
@@ -48,7 +52,7 @@ endef
 $(foreach source,$(HOST_SOURCES),$(eval $(call host_rules,$(source),$(call host_name,$(source)))))
 
 define suite_rules
-$(2): PART_CFLAGS += -Itests $(VALKEY_FLAG) $$(TEST_CFLAGS_$(1))
+$(2): PART_CFLAGS += -Itests $(PACKAGE_FLAGS) $$(TEST_CFLAGS_$(1))
 $(BUILD)/tests/$(1): $(2) $(SUPPORT_OBJECTS) $(TEST_ARCHIVES) \
 		$(if $(findstring -lheapvise,$(TEST_LIBS_$(1))),| $(LIBSHIM))
 	@mkdir -p $$(@D)

@@ -3,9 +3,18 @@
 #ifndef HV_PLATFORM_LINK_MAPS_H
 #define HV_PLATFORM_LINK_MAPS_H
 
-#include "platform/loader.h"
+#include "platform/compiler.h"
+
+#include <link.h>
 
 #pragma GCC visibility push(hidden)
+
+/* Where a program or library lies in memory. */
+struct hv_mapping {
+    const struct link_map *map;
+    uintptr_t start, end;
+    uintptr_t eh_frame_hdr;
+};
 
 /* Call before anything can have been loaded with dlopen. */
 void hv_link_maps_init(void);

@@ -1,6 +1,5 @@
 #include "platform/loader.h"
 
-#include "platform/link_maps.h"
 #include "platform/machine.h"
 #include "platform/syscall.h"
 

@@ -2,6 +2,7 @@
 #ifndef HV_PLATFORM_LOADER_H
 #define HV_PLATFORM_LOADER_H
 
+#include "platform/link_maps.h"
 #include "platform/loader_error.h"
 #include "platform/thread.h"
 
@@ -43,13 +44,6 @@ void *hv_loader_open(const char *name, int flags);
 void *hv_libc_symbol(const char *name);
 
 /* The rest take none of the loader's locks, which the caller of malloc may already hold. */
-
-/* Where a program or library lies in memory. */
-struct hv_mapping {
-    const struct link_map *map;
-    uintptr_t start, end;
-    uintptr_t eh_frame_hdr;
-};
 
 /* Finds the program or library that holds `address`. */
 bool hv_loader_find(uintptr_t address, struct hv_mapping *mapping);

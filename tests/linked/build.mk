@@ -18,7 +18,7 @@ $(LINKED)/lib%malloc.a: tests/linked/build.mk
 define linked_program
 $(LINKED)/$(1): $(filter-out -%,$(3)) $(LINKED_HEADERS)
 	@mkdir -p $$(@D)
-	$(2) $(LINKED_FLAGS) $(3) -lm -o $$@
+	$(2) $(LINKED_FLAGS) $(3) -lm $(LIBC_PARTS) -o $$@
 TEST_PRODUCTS += $(LINKED)/$(1)
 endef
 
@@ -61,5 +61,5 @@ $(LINKED)/mimalloc: $(LINKED_SOURCES)/mimalloc.c $(LINKED_HEADERS) | $(LIBSHIM)
 
 $(LINKED)/heapvise-kv: $(KV_OBJECTS) $(LIBDICT)
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) $^ -l:libjemalloc_pic.a -lm -pthread -o $@
-TEST_PRODUCTS += $(LINKED)/mimalloc $(LINKED)/heapvise-kv
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ -l:libjemalloc_pic.a -lm $(LIBC_PARTS) -o $@
+TEST_PRODUCTS += $(if $(WITH_MIMALLOC),$(LINKED)/mimalloc) $(LINKED)/heapvise-kv

@@ -13,7 +13,7 @@ SAFETY_FLAGS := -D_GNU_SOURCE -Ishim/include -O1 -g -w -fno-builtin -pthread
 define safety_variant
 $(SAFETY_HOSTS)/safety_$(1): tests/hosts/$(2) $(wildcard tests/hosts/safety*.h) tests/safety/build.mk
 	@mkdir -p $$(@D)
-	$(3) $(SAFETY_FLAGS) $$< -o $$@
+	$(3) $(SAFETY_FLAGS) $$< $(LIBC_PARTS) -o $$@
 TEST_PRODUCTS += $(SAFETY_HOSTS)/safety_$(1)
 endef
 $(eval $(call safety_variant,non-pie,safety_cxx.cpp,g++ -fno-pie -no-pie))
@@ -33,7 +33,7 @@ HOST_LIBS_safety_replaced := -lstdc++
 # $(call safety_linked,HOST,ALLOCATOR,COMPILER)
 define safety_linked
 $(SAFETY_HOSTS)/$(1)+$(2): $(BUILD)/obj/tests/hosts/$(1).o tests/safety/build.mk | $(SAFETY_HOSTS)/$(1)
-	$(3) $$(LDFLAGS) $$< $$(HOST_LIBS_$(1)) -u malloc $(STATIC_$(2)) -pthread -o $$@
+	$(3) $$(LDFLAGS) $$< $$(HOST_LIBS_$(1)) -u malloc $(STATIC_$(2)) $(LIBC_PARTS) -o $$@
 TEST_PRODUCTS += $(SAFETY_HOSTS)/$(1)+$(2)
 endef
 $(foreach allocator,jemalloc tcmalloc,\

@@ -13,7 +13,11 @@
 #define GLIBC ""
 #define JEMALLOC "libjemalloc.so.2"
 #define TCMALLOC "libtcmalloc_minimal.so.4"
+#ifdef WITH_MIMALLOC
 #define MIMALLOC "libmimalloc.so" /* version 2 on Debian 12, and 3 on Debian 13 */
+#else
+#define MIMALLOC NULL /* Debian 11 has none. This ends a list, so put it last. */
+#endif
 #define USUAL_ALLOCATORS WORDS(GLIBC, JEMALLOC)
 #define ALL_ALLOCATORS WORDS(GLIBC, JEMALLOC, TCMALLOC, MIMALLOC)
 

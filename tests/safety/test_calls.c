@@ -91,8 +91,10 @@ Test(calls, the_sized_frees_of_c23_are_counted_once) {
     assert_lacks(run.err, "cannot be preloaded");
 }
 
+/* Before glibc 2.34, the checker was in the C library itself. */
 Test(calls, glibcs_heap_checking_stays_on) {
-    word_list checked = WORDS("LD_PRELOAD=libc_malloc_debug.so.0", "MALLOC_CHECK_=3");
+    word_list checked = WORDS("MALLOC_CHECK_=3",
+                              __GLIBC_PREREQ(2, 34) ? "LD_PRELOAD=libc_malloc_debug.so.0" : NULL);
     word_list host = WORDS(heapvise_path(), "run", "--fail", PROBE_RULE, host_path("safety_calls"));
     for (word_list call = WORDS("malloc", "calloc", "aligned_alloc"); *call; call++) {
         word_list argv = joined(host, WORDS("overruns", *call));

@@ -26,5 +26,7 @@ Test(library, needs_only_libc_and_its_loader) {
     const struct outcome needed = RUN(
         "sh", "-c", "objdump -p \"$0\" | awk '$1 == \"NEEDED\" && $2 !~ /^ld-linux/ { print $2 }'",
         shim_path());
-    cr_assert_str_eq(needed.out, "libc.so.6\n");
+    cr_assert_str_eq(needed.out, __GLIBC_PREREQ(2, 34)
+                                     ? "libc.so.6\n"
+                                     : "libdl.so.2\nlibpthread.so.0\nlibc.so.6\n");
 }

@@ -1,4 +1,4 @@
-# make install, uninstall, deb and dist; docs/install.md describes them.
+# make install, uninstall, deb, dist and bundle; docs/install.md describes them.
 
 PREFIX ?= /usr/local
 # The two paths reach the scripts through the environment, so they need no quoting here.
@@ -16,3 +16,26 @@ deb: deb-packages
 
 dist:
 	@$(PACKAGE_ENV) tools/package/dist.sh
+
+# The bundle is built against the oldest glibc that is supported: here if this system has it, and
+# otherwise in a root of the Debian release that does.
+BUNDLE_NAME := heapvise-$(VERSION)-linux-$(MACHINE).tar.gz
+BUNDLE := $(BUILD)/$(BUNDLE_NAME)
+BUNDLE_RELEASES ?= bullseye bookworm trixie
+
+.PHONY: bundle bundle-here test-bundle
+bundle:
+	@if [ "$$(getconf GNU_LIBC_VERSION)" = 'glibc 2.31' ]; then \
+		$(MAKE) --silent bundle-here; \
+	else \
+		BUILD='$(BUILD)' PACKAGES=bundle tools/setup/on-release.sh bullseye make --silent bundle-here && \
+		mv $(BUILD)/bullseye/$(BUNDLE_NAME) $(BUNDLE); \
+	fi
+	@echo "Built $(BUNDLE)."
+
+bundle-here: bundle-packages
+	@$(MAKE) $(PARALLEL) --silent all
+	@$(PACKAGE_ENV) CC='$(CC)' ARCHIVE='$(BUNDLE)' tools/package/bundle.sh
+
+test-bundle: bundle root-packages
+	@tools/package/check-bundle.sh $(BUNDLE) $(BUNDLE_RELEASES)

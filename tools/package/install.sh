@@ -3,6 +3,7 @@
 #
 #   BUILD=build VERSION=1.0 PREFIX=/usr [DESTDIR=stage] install.sh install|uninstall
 #
+# With RELOCATABLE=1, no file names the prefix.
 # Nothing is written to the checkout, so `sudo make install` leaves no files of root's there.
 set -eu
 umask 022
@@ -18,6 +19,13 @@ case ${PREFIX?} in
 esac
 prefix=${PREFIX%/}
 root=${DESTDIR:-}$prefix
+if [ -n "${RELOCATABLE:-}" ]; then
+    pkg_config_prefix="\${pcfiledir}/../.."
+    docs=share/doc/heapvise
+else
+    pkg_config_prefix=$(printf '%s' "$prefix" | sed 's/[\\ "'\''#]/\\&/g')
+    docs=$prefix/share/doc/heapvise
+fi
 
 # provide MODE PATH COMMAND...: the file holds the command's output. It is renamed into place, since
 # a running program may have the old one mapped.
@@ -50,8 +58,8 @@ copy() {
 
 # pkg_config NAME DESCRIPTION LIBS
 pkg_config() {
-    printf 'prefix=%s\n' "$(printf '%s' "$prefix" | sed 's/[\\ "'\''#]/\\&/g')"
     cat <<END
+prefix=$pkg_config_prefix
 libdir=\${prefix}/lib
 includedir=\${prefix}/include
 
@@ -67,7 +75,7 @@ END
 manual() {
     help=$("$BUILD/bin/$1" ${2:+"$2"} --help) || return
     overview=$("$BUILD/bin/heapvise" --help) || return
-    printf '%s\n' "$help" | OVERVIEW=$overview DOCS=$prefix/share/doc/heapvise \
+    printf '%s\n' "$help" | OVERVIEW=$overview DOCS=$docs \
         awk -v program="$1" -v command="${2:-}" -v version="$VERSION" -f "$here/manual.awk"
 }
 

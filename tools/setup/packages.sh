@@ -57,7 +57,7 @@ unpack() {
         find . -name '*.deb' -exec mv {} package.deb \;
         dpkg-deb --extract package.deb .
         libraries=$(dpkg-deb --field package.deb Depends | tr , '\n' | grep -E '^ *z?lib' |
-            grep -v libjs- | paste -s -d ,)
+            grep -vE 'libjs-|libnginx-' | paste -s -d ,)
         if [ -n "$libraries" ]; then with_package_lists apt_get satisfy "$libraries"; fi
     )
     for place in usr/bin usr/sbin; do
@@ -87,9 +87,13 @@ esac
 to_install=
 to_unpack=
 missing=
-while read -r group package evidence method; do
+while read -r group package evidence marks; do
     case $groups in *" $group "*) ;; *) continue ;; esac
-    case $method in after-*) [ "$release" -gt "${method#after-}" ] || continue ;; esac
+    case $marks in
+    *after-*) [ "$release" -gt "${marks##*-}" ] || continue ;;
+    *until-*) [ "$release" -le "${marks##*-}" ] || continue ;;
+    *on-amd64) [ "$(uname -m)" = x86_64 ] || continue ;;
+    esac
     if [ "$mode" = list ]; then
         echo "$package"
         continue
@@ -97,7 +101,7 @@ while read -r group package evidence method; do
     case "$missing " in *" $package "*) continue ;; esac
     if is_present "$package" "$evidence"; then continue; fi
     missing="$missing $package"
-    if [ "$method" = unpack ]; then
+    if [ "${marks%% *}" = unpack ]; then
         to_unpack="$to_unpack $package:${evidence#bin:}"
     else
         to_install="$to_install $package"
