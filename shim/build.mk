@@ -15,7 +15,7 @@ $(SHIM_OBJECTS) $(CONTROL_OBJECTS): PART_CFLAGS := -fPIC -fvisibility=hidden -fn
 	-fno-builtin-malloc -fno-builtin-calloc -fno-builtin-strdup -fno-builtin-strndup \
 	-ftls-model=initial-exec -fasynchronous-unwind-tables -fno-omit-frame-pointer -D__NO_INLINE__
 # A canary in the wrappers, which have no buffers, would be paid for on every call.
-$(call objects,shim/intercept/malloc.c shim/intercept/new.c): PART_CFLAGS += -fno-stack-protector
+$(call objects,$(addprefix shim/intercept/,malloc.c new.c linked_calls.c)): PART_CFLAGS += -fno-stack-protector
 
 $(LIBCONTROL): $(CONTROL_OBJECTS)
 	rm -f $@

@@ -56,7 +56,9 @@ static _Noreturn void throw_bad_alloc(const struct new_call *call) {
      * throw.
      */
     __typeof__(_Znwm) *own_new = call->runtime->throwing_new;
-    own_new = own_new ? own_new : runtime_function("_Znwm", caller, true);
+    if (!own_new) {
+        own_new = runtime_function("_Znwm", caller, true);
+    }
     if (own_new && own_new != _Znwm) {
         (void)own_new(HV_HOPELESS_SIZE);
     }

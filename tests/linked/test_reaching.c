@@ -117,12 +117,12 @@ Test(reaching, a_sweep_fails_each_site) {
 /* Between them they need tables, the guard, rules, live settings and a held fork. */
 Test(reaching, shipped_scenarios_pass_on_a_server_with_jemalloc_linked_in) {
     const char *folder = temp_dir();
+    const char *copy =
+        "for file in \"$0\"/0[179]-*; do"
+        "  sed \"s|^start heapvise-kv|start \\\"$1\\\"|\" \"$file\" >\"$2/${file##*/}\";"
+        "done";
     assert_status(
-        RUN("sh", "-c",
-            "for file in \"$0\"/0[179]-*; do"
-            "  sed \"s|^start heapvise-kv|start \\\"$1\\\"|\" \"$file\" >\"$2/${file##*/}\";"
-            "done",
-            source_path("tools/scenarios/kv"), program("heapvise-kv"), folder),
+        RUN("sh", "-c", copy, source_path("tools/scenarios/kv"), program("heapvise-kv"), folder),
         0);
     assert_contains(RUN("sh", "-c", "cat \"$0\"/*", folder).out, program("heapvise-kv"));
     assert_status(HEAPVISE("test", folder), 0);
@@ -168,7 +168,7 @@ Test(reaching, capstone_is_loaded_only_when_needed) {
 
 Test(reaching, mimalloc_with_its_many_entries) {
     const struct outcome run =
-        RUN("env", "HEAPVISE=fail=" PROBE_RULE, program("mimalloc"), "aimed_entries");
+        RUN("env", text("HEAPVISE=fail=%s", PROBE_RULE), program("mimalloc"), "aimed_entries");
     assert_status(run, 0);
     cr_assert_str_empty(run.err);
 }

@@ -68,17 +68,23 @@ Test(calls, a_failing_new_is_standard_over_every_allocator) {
           .allocators = WORDS(TCMALLOC, MIMALLOC), .fails_alone = true);
 }
 
-Test(calls, all_twenty_operators_are_counted_once) {
+static void count_every_form(const char *host, const char *allocator) {
     const char *path = temp_path("report.json");
+    assert_status(run_over(allocator, joined(under("size:777,nth:99", path),
+                                             WORDS("--fail", "call:new,size:777,nth:99",
+                                                   host_path(host), "every_form"))),
+                  0);
+    cr_assert_eq(integer_at(load_json(path), "rules.0.chosen"), 12, "%s %s", host, allocator);
+    cr_assert_eq(integer_at(load_json(path), "rules.1.chosen"), 12, "%s %s", host, allocator);
+}
+
+Test(calls, all_twenty_operators_are_counted_once) {
     TRIAL(.host = "safety_cxx", .name = "every_form", .allocators = ALL_ALLOCATORS);
     for (word_list allocator = ALL_ALLOCATORS; *allocator; allocator++) {
-        assert_status(run_over(*allocator, joined(under("size:777,nth:99", path),
-                                                  WORDS("--fail", "call:new,size:777,nth:99",
-                                                        host_path("safety_cxx"), "every_form"))),
-                      0);
-        cr_assert_eq(integer_at(load_json(path), "rules.0.chosen"), 12, "%s", *allocator);
-        cr_assert_eq(integer_at(load_json(path), "rules.1.chosen"), 12, "%s", *allocator);
+        count_every_form("safety_cxx", *allocator);
     }
+    count_every_form("safety_cxx+jemalloc", GLIBC);
+    count_every_form("safety_cxx+tcmalloc", GLIBC);
 }
 
 Test(calls, the_sized_frees_of_c23_are_counted_once) {
