@@ -1,0 +1,126 @@
+/* Prometheus's text format, without timestamps, as node_exporter's text-file collector wants it. */
+#include "forecast/forecast.h"
+
+#include "control/units.h"
+
+#include <inttypes.h>
+
+/* The next growth of the keyspace, or of a large key. */
+struct subject {
+    const struct large_key *key; /* NULL for the keyspace */
+    uint64_t entries;
+    uint64_t full_at;
+    const struct cost *cost;
+    bool postponed;
+};
+
+enum figure {
+    FIGURE_FILL,
+    FIGURE_LEFT,
+    FIGURE_BYTES,
+    FIGURE_PEAK,
+    FIGURE_NEEDED,
+    FIGURE_CROSSES,
+    FIGURE_POSTPONED,
+    FIGURE_COUNT
+};
+
+static const struct {
+    const char *name, *help;
+} figures[] = {
+    [FIGURE_FILL] = {"fill_ratio", "Entries now, as a share of those at the next growth."},
+    [FIGURE_LEFT] = {"entries_left", "Keys or members that can be added before the next growth."},
+    [FIGURE_BYTES] = {"growth_bytes", "Size of the new tables."},
+    [FIGURE_PEAK] = {"peak_bytes", "Memory with the old and new tables both live."},
+    [FIGURE_NEEDED] = {"maxmemory_needed_bytes", "The least maxmemory that clears the guard."},
+    [FIGURE_CROSSES] = {"crosses_guard", "1 if the next growth crosses the guard."},
+    [FIGURE_POSTPONED] = {"postponed", "1 if the server postpones the growth, as it does not fit."},
+};
+
+static double figure_of(const struct subject *subject, enum figure figure) {
+    const double values[FIGURE_COUNT] = {
+        [FIGURE_FILL] = (double)subject->entries / (double)subject->full_at,
+        [FIGURE_LEFT] = (double)(subject->full_at - subject->entries),
+        [FIGURE_BYTES] = (double)subject->cost->bytes,
+        [FIGURE_PEAK] = (double)subject->cost->peak,
+        [FIGURE_NEEDED] = (double)subject->cost->maxmemory_needed,
+        [FIGURE_CROSSES] = subject->cost->crosses_guard,
+        [FIGURE_POSTPONED] = subject->postponed,
+    };
+    return values[figure];
+}
+
+/* One invalid byte would make the collector drop the whole file, so all but ASCII is spelled out.
+ */
+static void write_label(FILE *out, const char *name, const char *value) {
+    fprintf(out, "%s=\"", name);
+    for (const unsigned char *at = (const unsigned char *)value; *at; at++) {
+        if (*at < ' ' || *at > '~') {
+            fprintf(out, "\\\\x%02x", *at);
+        } else {
+            fprintf(out, *at == '"' || *at == '\\' ? "\\%c" : "%c", *at);
+        }
+    }
+    fputc('"', out);
+}
+
+static void write_heading(FILE *out, const char *name, const char *help) {
+    fprintf(out, "# HELP heapvise_forecast_%s %s\n# TYPE heapvise_forecast_%s gauge\n", name, help,
+            name);
+}
+
+/* `subject` is NULL for a figure of the whole server. */
+static void write_sample(FILE *out, const char *name, const struct server_state *server,
+                         const struct subject *subject, double value) {
+    fprintf(out, "heapvise_forecast_%s{", name);
+    write_label(out, "server", server->address ? server->address : "");
+    if (subject) {
+        write_label(out, ",table", subject->key ? subject->key->type : "keyspace");
+    }
+    if (subject && subject->key) {
+        fprintf(out, ",db=\"%" PRIu64 "\"", subject->key->database);
+        write_label(out, ",key", subject->key->name);
+    }
+    fprintf(out, "} %.15g\n", value);
+}
+
+static void write_gauge(FILE *out, const struct server_state *server, const char *name,
+                        const char *help, double value) {
+    write_heading(out, name, help);
+    write_sample(out, name, server, NULL, value);
+}
+
+void forecast_write_prometheus(const struct server_state *server, const struct forecast *forecast,
+                               FILE *out) {
+    write_gauge(out, server, "up", "1 if a forecast could be made.", forecast != NULL);
+    if (!forecast) {
+        return;
+    }
+    write_gauge(out, server, "unproven", "1 if too much is unseen to say that the guard is clear.",
+                forecast->unproven);
+    write_gauge(out, server, "keys", "Keys in all databases.", (double)server->keys);
+    write_gauge(out, server, "examined_keys", "Keys whose own tables were examined.",
+                (double)server->scan.examined);
+    write_gauge(out, server, "used_bytes", "Memory that counts against maxmemory.",
+                (double)server->used);
+    write_gauge(out, server, "maxmemory_bytes", "The memory budget.", (double)server->maxmemory);
+    write_gauge(out, server, "guard_ratio", "The share of maxmemory to stay under.",
+                (double)server->guard / HV_WHOLE);
+    if (!forecast->count) {
+        return;
+    }
+    const struct growth *next = &forecast->growths[0];
+    struct subject subjects[1 + LARGE_KEYS_MAX] = {
+        {NULL, server->keys, next->keys, &next->cost, next->forced_keys != 0}};
+    for (size_t i = 0; i < server->scan.count; i++) {
+        const struct large_key *key = &server->scan.keys[i];
+        subjects[1 + i] = (struct subject){key, key->members, key->full_at, &key->cost, false};
+    }
+    for (enum figure figure = 0; figure < FIGURE_COUNT; figure++) {
+        write_heading(out, figures[figure].name, figures[figure].help);
+        for (size_t i = 0; i < 1 + server->scan.count; i++) {
+            write_sample(out, figures[figure].name, server, &subjects[i],
+                         figure_of(&subjects[i], figure));
+        }
+    }
+}
