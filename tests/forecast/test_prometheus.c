@@ -25,6 +25,14 @@ Test(prometheus, any_name_of_a_key_stays_one_label) {
     assert_lacks(FORECAST("--redis", redis.socket, "--scan").out, "\033");
 }
 
+Test(prometheus, a_harmless_growth_does_not_hide_the_one_after_it) {
+    const char *metrics = FORECAST("--format=prometheus", "--keys=1000000", "--expires=128000",
+                                   "--used=100m", "--maxmemory=125m")
+                              .out;
+    assert_contains(metrics, "entries_left{server=\"\",table=\"keyspace\"} 48576\n");
+    assert_contains(metrics, "crosses_guard{server=\"\",table=\"keyspace\"} 1\n");
+}
+
 /* A case for `promtool test rules`: whether the alert fires when the metrics stay like these. */
 static const char *rule_case(const char *metrics, int alerts) {
     const char *series = "";

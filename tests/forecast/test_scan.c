@@ -102,14 +102,17 @@ RedisTest(scan, it_says_what_was_refused) {
     assert_contains(out, "since MEMORY USAGE was refused");
 }
 
-Test(scan, only_the_ten_highest_peaks_are_listed_and_compact_keys_have_no_table) {
+Test(scan, only_the_ten_most_urgent_are_listed_and_compact_keys_have_no_table) {
     const struct server redis =
         redis_start(NULL, WORDS("--maxmemory", "100mb", "--set-max-intset-entries", "100000"));
     fill(redis, "redis.call('SADD', 'numbers', 100000 + i)", 0, 20000);
     fill(redis, "redis.call('SADD', 'set' .. i % 11, name)", 0, 11 * 4100);
+    fill(redis, "redis.call('SADD', 'full', name)", 0, 4096);
     fill(redis, SADD, 0, 20000);
     json_t *scan = json_at(FORECAST_JSON(0, "--redis", redis.socket, "--scan"), "scan");
-    cr_assert_eq(integer_at(scan, "found"), 12);
+    cr_assert_eq(integer_at(scan, "found"), 13);
     cr_assert_eq(json_array_size(json_at(scan, "large_keys")), 10);
     cr_assert_str_eq(string_at(scan, "large_keys.0.key"), "big");
+    scan = json_at(FORECAST_JSON(1, "--redis", redis.socket, "--scan", "--maxmemory=1mb"), "scan");
+    cr_assert_str_eq(string_at(scan, "large_keys.0.key"), "full");
 }

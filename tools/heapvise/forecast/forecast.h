@@ -82,7 +82,7 @@ struct scan {
     uint64_t found;    /* large keys */
     uint64_t found_bytes;
     size_t count;
-    struct large_key keys[LARGE_KEYS_MAX]; /* those with the highest peaks, highest first */
+    struct large_key keys[LARGE_KEYS_MAX]; /* the most urgent first */
 };
 
 struct server_state {

@@ -90,6 +90,17 @@ static void write_gauge(FILE *out, const struct server_state *server, const char
     write_sample(out, name, server, NULL, value);
 }
 
+/* A harmless growth must not hide that of another table just after it, or the alert comes late. A
+ * growth at twice today's keys is far enough away. */
+static const struct growth *growth_to_watch(uint64_t keys, const struct forecast *forecast) {
+    for (size_t i = 0; i < forecast->count && forecast->growths[i].keys < 2 * keys; i++) {
+        if (forecast->growths[i].cost.crosses_guard) {
+            return &forecast->growths[i];
+        }
+    }
+    return &forecast->growths[0];
+}
+
 void forecast_write_prometheus(const struct server_state *server, const struct forecast *forecast,
                                FILE *out) {
     write_gauge(out, server, "up", "1 if a forecast could be made.", forecast != NULL);
@@ -109,7 +120,7 @@ void forecast_write_prometheus(const struct server_state *server, const struct f
     if (!forecast->count) {
         return;
     }
-    const struct growth *next = &forecast->growths[0];
+    const struct growth *next = growth_to_watch(server->keys, forecast);
     struct subject subjects[1 + LARGE_KEYS_MAX] = {
         {NULL, server->keys, next->keys, &next->cost, next->forced_keys != 0}};
     for (size_t i = 0; i < server->scan.count; i++) {

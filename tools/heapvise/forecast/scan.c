@@ -58,13 +58,21 @@ static void name_key(const redisReply *key, char *name, size_t room) {
     }
 }
 
+/* Keys that cross the guard come first, the fullest of them first. The rest go by their peaks. */
+static bool is_more_urgent(const struct large_key *a, const struct large_key *b) {
+    if (a->cost.crosses_guard && b->cost.crosses_guard) {
+        return (double)a->members / (double)a->full_at > (double)b->members / (double)b->full_at;
+    }
+    return a->cost.peak > b->cost.peak;
+}
+
 static void keep(struct scan *scan, const struct large_key *key, uint64_t bytes) {
     size_t place = 0;
     for (size_t i = 0; i < scan->count; i++) {
         if (scan->keys[i].database == key->database && strcmp(scan->keys[i].name, key->name) == 0) {
             return; /* SCAN may list a key twice */
         }
-        place += scan->keys[i].cost.peak >= key->cost.peak;
+        place += !is_more_urgent(key, &scan->keys[i]);
     }
     scan->found++;
     scan->found_bytes += bytes < HV_SIZE_MAX - scan->found_bytes ? bytes : 0;

@@ -70,7 +70,7 @@ static void write_next(const struct server_state *server, const struct growth *n
         write_postponed(server, next, out);
     } else if (next->ramp_tables) {
         fprintf(out,
-                "the average slot's table is full.\nThe tables of %s slots grow one by one, "
+                "the average slot's table is full.\nEach slot has its own table (%s in all), "
                 "so there is no jump, but a ramp that takes\n",
                 count_text(next->ramp_tables).text);
         write_peak(server, &next->cost, out);
@@ -85,18 +85,6 @@ static void write_next(const struct server_state *server, const struct growth *n
               out);
     }
     fputs("\n\n", out);
-}
-
-/* Of the large keys whose growth crosses the guard, the one that is fullest; or NULL. */
-static const struct large_key *most_urgent(const struct scan *scan) {
-    const struct large_key *urgent = NULL;
-    for (const struct large_key *key = scan->keys; key < &scan->keys[scan->count]; key++) {
-        if (key->cost.crosses_guard && (!urgent || percent(key->members, key->full_at) >
-                                                       percent(urgent->members, urgent->full_at))) {
-            urgent = key;
-        }
-    }
-    return urgent;
 }
 
 static void write_doubt(const struct server_state *server, const struct forecast *forecast,
@@ -119,9 +107,9 @@ static void write_doubt(const struct server_state *server, const struct forecast
 static void write_verdict(const struct server_state *server, const struct forecast *forecast,
                           FILE *out) {
     const struct growth *next = &forecast->growths[0];
-    const struct large_key *urgent = most_urgent(&server->scan);
+    const struct large_key *urgent = &server->scan.keys[0];
     const double guard = percent(server->guard, HV_WHOLE);
-    if (urgent) {
+    if (urgent->cost.crosses_guard) {
         fprintf(out,
                 "A resize inside a key crosses the %g%% guard: at %s members (%s more) in the "
                 "%s \"%s\",\na %s table takes ",
@@ -182,7 +170,7 @@ static void write_scan(const struct server_state *server, const struct forecast 
     if (scan->examined) {
         fprintf(out, "It found %s large key%s%s.\n",
                 scan->found ? count_text(scan->found).text : "no", plural(scan->found),
-                scan->found > scan->count ? ", of which these have the highest peaks" : "");
+                scan->found > scan->count ? ", of which these matter most" : "");
     }
     if (scan->count) {
         fprintf(out, "\n%15s %12s %13s %12s %9s %17s  key\n", "at members", "new table",
