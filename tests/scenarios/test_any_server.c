@@ -29,6 +29,7 @@ Test(any_server, connect_reaches_only_what_is_the_runs_own) {
         {"connect $PORT line\nfill 1", "a line protocol has no `fill`"},
         {"connect $PORT line\nexpect info.a == 1", "a line protocol has no `fill`"},
         {"stop\nconnect $PORT", "needs a running program"},
+        {"wait\u00a0sh true", "there is a no-break space in 'wait"},
         {"wait sh", "expected `wait sh COMMAND`"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {

@@ -65,7 +65,8 @@ static const char *find_text(struct scope *scope, struct step *step, const char 
 
 static bool parse_step(struct checker *checker, struct step *step, struct hv_error *error) {
     const size_t length = strcspn(step->written, " \t");
-    if (!find_type(step->written, length, &step->type, error)) {
+    if (!word_check_lookalikes(step->written, error) ||
+        !find_type(step->written, length, &step->type, error)) {
         return false;
     }
     step->text = strdup(find_text(&checker->scope, step, skip_blanks(step->written + length)));

@@ -40,10 +40,7 @@ const char *word_end(const char *text) {
     return quote ? NULL : text;
 }
 
-/* Refuses the curly quotes and special spaces that come with text pasted from a word processor or a
- * web page. They would become part of the word, and a `!=` against that word would then hold for
- * any reply. */
-static bool check_lookalikes(const char *word, struct hv_error *error) {
+bool word_check_lookalikes(const char *word, struct hv_error *error) {
     if (strncmp(word, "\u201c", strlen("\u201c")) == 0 ||
         strncmp(word, "\u2018", strlen("\u2018")) == 0) {
         return hv_fail(error, "a curly quote quotes nothing; write \" or ': %.60s", word);
@@ -61,7 +58,7 @@ bool words_trim(char *text, struct hv_error *error) {
         if (!end) {
             return hv_fail(error, "a closing quote is missing: %.60s", word);
         }
-        if (!check_lookalikes(word, error)) {
+        if (!word_check_lookalikes(word, error)) {
             return false;
         }
     }

@@ -24,6 +24,11 @@ bool is_one_of(const char *word, const char *const *names);
 /* Where the word at `text` ends, or NULL if a quote is left open. */
 const char *word_end(const char *text);
 
+/* Refuses the curly quotes and special spaces that come with text pasted from a word processor or a
+ * web page. They would become part of the word, and a `!=` against that word would then hold for
+ * any reply. */
+bool word_check_lookalikes(const char *word, struct hv_error *error);
+
 /* Cuts off a comment, and the blanks before it. Fails if a quote is left open. */
 bool words_trim(char *text, struct hv_error *error);
 
