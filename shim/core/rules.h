@@ -23,7 +23,9 @@ struct hv_rule_list {
 };
 
 /* Threads match calls against these rules without the lock. Matching a half-written rule is
- * harmless; they check `version`, which is odd during a change, before they act on the result. */
+ * harmless; they check `version`, which is odd during a change, before they act on the result.
+ * The writer has a fence after its first step of `version`, and the reader one before its second
+ * look. So a reader that saw any part of a change also sees that `version` has moved. */
 struct hv_rules {
     _Atomic uint32_t version;
     struct hv_rule_list fail;

@@ -19,6 +19,7 @@ enum {
 /* The executable segment that holds the functions. */
 struct code {
     uintptr_t start, end;
+    int protection;
 };
 
 /* For dl_iterate_phdr: widens an address in `start` to the segment that holds it. */
@@ -30,7 +31,7 @@ static int widen_to_segment(struct dl_phdr_info *file, size_t size, void *argume
         const uintptr_t start = file->dlpi_addr + segment->p_vaddr;
         if (segment->p_type == PT_LOAD && segment->p_flags == (PF_R | PF_X) &&
             code->start - start < segment->p_memsz) {
-            *code = (struct code){start, start + segment->p_memsz};
+            *code = (struct code){start, start + segment->p_memsz, hv_code_protection(file)};
             return 1;
         }
     }
@@ -89,7 +90,7 @@ static int write_jumps(const struct hv_detours *detours, struct code code) {
             ((volatile unsigned char *)prologue->jump_address)[k] = prologue->jump[k];
         }
     }
-    (void)protect(start, size, EXECUTABLE);
+    (void)protect(start, size, code.protection);
     __builtin___clear_cache((char *)code.start, (char *)code.end);
     (void)hv_syscall(SYS_rt_sigprocmask, SIG_SETMASK, (long)&mask, 0, sizeof mask);
     return error;

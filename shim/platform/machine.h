@@ -1,11 +1,13 @@
 /* What depends on the processor. Each has a folder, whose machine.h gives:
  *
- *   HV_PAGE_MAX          the largest size that a page can have
- *   HV_GLIBC_FIRST       the version of glibc's oldest symbols, and HV_GLIBC_ALIGNED_ALLOC that of
- * aligned_alloc HV_UNWIND_...        libunwind's file, and its numbers for the registers in struct
- * hv_origin struct hv_origin, and the functions that frame.h and syscall.h declare
+ *   HV_PAGE_MAX       the largest size that a page can have
+ *   HV_GLIBC_...      the symbol versions of malloc and of aligned_alloc
+ *   HV_UNWIND_...     libunwind's file, and its numbers for the registers in struct hv_origin
+ *   HV_CAPSTONE_...   Capstone's names for the processor
+ *   HV_JUMP_SIZE      the bytes of a direct jump, which can surely go as far as HV_JUMP_REACH
  *
- * The folder's C files define the rest of what this room declares. */
+ * It also defines what frame.h and syscall.h declare. The folder's C files do so for other headers.
+ */
 #ifndef HV_PLATFORM_MACHINE_H
 #define HV_PLATFORM_MACHINE_H
 

@@ -7,17 +7,17 @@
  *
  *     caller -> [jump] -> gateway -> handler -> trampoline -> rest of the function
  *
- * A port to another processor rewrites prologue.c and decoder.c, and the constants here. */
+ * Each processor has its own prologue.c. */
 #ifndef HV_PLATFORM_PROLOGUE_H
 #define HV_PLATFORM_PROLOGUE_H
 
-#include "platform/compiler.h"
+#include "platform/machine.h"
+
+#include <link.h>
 
 #pragma GCC visibility push(hidden)
 
 enum {
-    HV_JUMP_SIZE = 5,
-    HV_JUMP_REACH = 1 << 30, /* slots this close to the code are surely within a jump's reach */
     HV_SLOT_SIZE = 128,
 };
 
@@ -37,6 +37,9 @@ struct hv_prologue {
 /* Fills the slot, and works out the jump without writing it. Returns NULL, or else why the prologue
  * can't be moved, as words that can follow the function's name. The decoder must be open. */
 const char *hv_prologue_move(struct hv_prologue *prologue, unsigned char slot[static HV_SLOT_SIZE]);
+
+/* The protection that the loader gave a file's code, for mprotect(). */
+int hv_code_protection(const struct dl_phdr_info *file);
 
 #pragma GCC visibility pop
 

@@ -9,7 +9,11 @@
  * Taking a grant back races with its use. The owner stores net and then loads the ceiling; the
  * revoker stores the ceiling and then loads net. With a barrier between the steps on both sides, at
  * least one sees the other. The revoker pays for both, with membarrier(2), which runs a barrier on
- * every core that is running one of our threads. */
+ * every core that is running one of our threads. That call turns the owner's compiler-only fence
+ * into a full one, so the argument is C11's for two seq_cst fences, and holds on arm64 too.
+ *
+ * Every other access to `net` can be relaxed. A later holder of the lock sees whatever the revoker
+ * saw. A free that it does not see yet did not happen before its request, so it counts as later. */
 #include "process/account.h"
 
 #include "control/usage.h"

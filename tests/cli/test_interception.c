@@ -10,7 +10,9 @@ TestSuite(interception, .timeout = 120);
 Test(interception, static_and_32_bit_programs_are_refused) {
     assert_refused(HEAPVISE("run", subject("static"), "ask"), 125, "statically linked");
     assert_refused(HEAPVISE("run", subject("static-pie"), "ask"), 125, "statically linked");
+#ifdef __x86_64__ /* arm64's compiler makes no 32-bit programs */
     assert_refused(HEAPVISE("run", subject("32-bit"), "ask"), 125, "32-bit");
+#endif
 }
 
 Test(interception, a_setuid_program_is_refused) {

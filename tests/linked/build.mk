@@ -47,11 +47,15 @@ $(foreach flaw,UNMOVABLE UNKNOWN COPIED SECOND,\
 	$(eval $(call linked_program,$(flaw),gcc -D$(flaw),$(SUBJECT) $(STAND_IN))))
 
 # The stand-in in sixteen ways. Its calls may be made as jumps, as in a real allocator.
+LINKED_PADS_x86_64_none := -fcf-protection=none
+LINKED_PADS_x86_64_full := -fcf-protection=full
+LINKED_PADS_aarch64_none := -mbranch-protection=none
+LINKED_PADS_aarch64_full := -mbranch-protection=standard
 LINKED_PIE_pie := -fPIE -pie
 LINKED_PIE_fixed := -fno-pie -no-pie
 $(foreach cc,gcc clang,$(foreach level,O0 O3,$(foreach pie,pie fixed,$(foreach cf,none full,\
 	$(eval $(call linked_program,$(cc)-$(level)-$(pie)-$(cf),\
-		$(cc) -$(level) $(LINKED_PIE_$(pie)) -fcf-protection=$(cf),\
+		$(cc) -$(level) $(LINKED_PIE_$(pie)) $(LINKED_PADS_$(MACHINE)_$(cf)),\
 		-foptimize-sibling-calls $(SUBJECT) $(STAND_IN)))))))
 
 # Debian has no static mimalloc. A shared one that comes before the shim is reached in the same way.
@@ -63,3 +67,11 @@ $(LINKED)/heapvise-kv: $(KV_OBJECTS) $(LIBDICT)
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ -l:libjemalloc_pic.a -lm $(LIBC_PARTS) -o $@
 TEST_PRODUCTS += $(if $(WITH_MIMALLOC),$(LINKED)/mimalloc) $(LINKED)/heapvise-kv
+
+# The processor refuses an indirect call into this copy, except at a landing pad.
+ifeq ($(MACHINE),aarch64)
+$(BUILD)/tests/hosts/libprologues-bti.so: tests/hosts/libprologues.c
+	@mkdir -p $(@D)
+	gcc -shared -nostartfiles -mbranch-protection=bti $< -o $@
+TEST_PRODUCTS += $(BUILD)/tests/hosts/libprologues-bti.so
+endif

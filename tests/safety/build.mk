@@ -2,6 +2,13 @@ SAFETY_HOSTS := $(BUILD)/tests/hosts
 
 HOST_LIBS_safety_startup := -L$(SAFETY_HOSTS) -lsafety_early -Wl,-rpath,'$$ORIGIN'
 $(SAFETY_HOSTS)/safety_startup: | $(SAFETY_HOSTS)/libsafety_early.so
+$(BUILD)/tests/safety: $(call objects,shim/stack/cfi.c)
+
+# arm64 has more kinds of frame: with a signed return address, and with no frame pointer.
+ifeq ($(MACHINE),aarch64)
+HOST_FLAGS_safety_frames := -mbranch-protection=standard
+HOST_FLAGS_safety_calls := -fomit-frame-pointer
+endif
 HOST_FLAGS_safety_cxx := -fsized-deallocation
 HOST_FLAGS_safety_replaced := -fsized-deallocation -w
 HOST_LIBS_libsafety_cxx_static := -static-libstdc++

@@ -4,7 +4,7 @@
 DEPS := $(BUILD)/deps
 export PATH := $(PATH):/usr/sbin:$(abspath $(DEPS))/bin
 
-PACKAGE_GROUPS := $(sort $(shell sed -n 's/^\([a-z][a-z-]*\).*/\1/p' tools/setup/packages.txt))
+PACKAGE_GROUPS := $(sort $(shell sed -n 's/^\([a-z][a-z0-9-]*\).*/\1/p' tools/setup/packages.txt))
 PACKAGE_TARGETS := $(PACKAGE_GROUPS:%=%-packages)
 packages = CC='$(CC)' CPPFLAGS='$(subst ','\'',$(CPPFLAGS))' tools/setup/packages.sh $(1) $(DEPS)
 

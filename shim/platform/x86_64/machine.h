@@ -16,7 +16,12 @@
 #define HV_UNWIND_BP UNW_X86_64_RBP
 #define HV_UNWIND_RETURN (-1) /* a call pushes its return address, so no register holds it */
 
+#define HV_CAPSTONE_ARCH CS_ARCH_X86
+#define HV_CAPSTONE_MODE CS_MODE_64
+
 enum {
+    HV_JUMP_SIZE = 5,
+    HV_JUMP_REACH = 1 << 30,
     HV_PAGE_MAX = 4096,
     HV_SIGNAL_RETURN_SIZE = 9,
 };

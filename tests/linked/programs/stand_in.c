@@ -131,13 +131,23 @@ int je_mallctl(const char *name, void *old, size_t *old_size, void *new, size_t 
     __asm__(".pushsection .text\n.globl " name "\n.type " name ", @function\n" name ":\n" code \
             "\n.size " name ", . - " name "\n.popsection")
 
+#ifdef __x86_64__
+#define JUMP "jmp "
+#define COUNT_DOWN "1: dec %rsi; jg 1b; "
+#define FIRST_IS_ONE "mov $1, %edi; "
+#else
+#define JUMP "b "
+#define COUNT_DOWN "1: subs x1, x1, 1; b.gt 1b; "
+#define FIRST_IS_ONE "mov x0, 1; "
+#endif
+
 #if defined(UNMOVABLE)
-ASSEMBLY("je_free_aligned_sized", "1: dec %rsi; jg 1b; jmp je_free");
+ASSEMBLY("je_free_aligned_sized", COUNT_DOWN JUMP "je_free");
 #elif defined(UNKNOWN)
-ASSEMBLY("je_malloc_batch", "jmp je_malloc");
+ASSEMBLY("je_malloc_batch", JUMP "je_malloc");
 #elif defined(COPIED)
-ASSEMBLY("je_calloc.constprop.0", "mov $1, %edi; jmp je_calloc");
+ASSEMBLY("je_calloc.constprop.0", FIRST_IS_ONE JUMP "je_calloc");
 #elif defined(SECOND)
-ASSEMBLY("tc_malloc", "jmp je_malloc");
-ASSEMBLY("tc_malloc_size", "jmp je_malloc_usable_size");
+ASSEMBLY("tc_malloc", JUMP "je_malloc");
+ASSEMBLY("tc_malloc_size", JUMP "je_malloc_usable_size");
 #endif

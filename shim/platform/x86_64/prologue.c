@@ -4,6 +4,7 @@
 #include "platform/decoder.h"
 
 #include <string.h>
+#include <sys/mman.h>
 
 enum {
     OPCODE_TWO_BYTE = 0x0f,
@@ -184,4 +185,9 @@ const char *hv_prologue_move(struct hv_prologue *prologue,
     put_distance_from(&writer, prologue->jump_address + HV_JUMP_SIZE, gateway);
     return writer.too_far ? "refers to an address that its moved instructions could not reach"
                           : NULL;
+}
+
+int hv_code_protection(const struct dl_phdr_info *file) {
+    (void)file;
+    return PROT_READ | PROT_EXEC;
 }
