@@ -16,7 +16,7 @@
 #include "platform/life.h"
 
 enum {
-    HV_LAYOUT = 3, /* raise with any change to the layout */
+    HV_LAYOUT = 4, /* raise with any change to the layout */
     HV_STACK_MAX = 32,
     HV_NAME_MAX = 1024,
     HV_BUILD_ID_MAX = 32,
@@ -33,6 +33,8 @@ enum {
     HV_SUSPECTS_MAX = 1024,
     HV_FORKS_MAX = 1024,
     HV_RULE_LOG_MAX = 256,
+    HV_ENDINGS_MAX = 32,
+    HV_ENDING_MODULES_MAX = 64,
     HV_ALLOCATORS_MAX = 256,
     HV_TABLE_MIN = 64 * 1024, /* a resize is seen when either table is at least this large */
 };
@@ -64,6 +66,7 @@ struct hv_store {
 struct hv_probes {
     bool profile;          /* keep `holdings` */
     bool tidy_exit;        /* at exit, have libc and libstdc++ free what they keep for themselves */
+    bool traced;           /* with a census: trace the run from its start */
     struct hv_rule census; /* count each call that these selectors choose in its site's `calls` */
 };
 
@@ -119,6 +122,11 @@ struct hv_process {
     _Atomic uint64_t fault_count;
     _Atomic uint32_t releases;      /* times it has set fork=run for itself */
     _Atomic uint64_t profile_epoch; /* raised at each new peak; see struct hv_holding */
+    uint64_t ledger,
+        ledger_slots;          /* where its array of struct hv_ledger_entry is, for the tracer */
+    _Atomic bool leaves_trace; /* it needs ptrace for itself */
+    bool gave_up;              /* the tracer saw it exit with a non-zero status */
+    bool searched;             /* the tracer has counted its lost blocks */
     _Atomic uint32_t point_count;
     _Atomic uint32_t counter_count;
     struct hv_point points[HV_POINTS_MAX];
@@ -168,6 +176,15 @@ struct hv_holding {
     uint32_t site;
     uint64_t bytes, blocks;
     uint64_t at_peak, epoch;
+    uint64_t lost_bytes, lost_blocks; /* that nothing pointed to, if the process was `searched` */
+};
+
+/* A live block. These are in the process's private memory: see evidence/ledger.h. */
+struct hv_ledger_entry {
+    uintptr_t address; /* 0 for no entry */
+    uint64_t size;
+    uint32_t site;  /* or HV_NONE */
+    uint32_t scope; /* the serial of the innermost open scope that it was allocated in, or 0 */
 };
 
 /* Events */
@@ -266,6 +283,48 @@ struct hv_rule_log {
     _Atomic uint64_t fired;  /* calls that it failed or delayed */
 };
 
+/* Tracing: see control/trace.h */
+
+enum hv_trace_mode {
+    HV_TRACE_OFF,
+    HV_TRACE_FROM_FAULT,
+    HV_TRACE_FROM_START,
+};
+
+enum hv_end {
+    HV_END_SIGNAL,
+    HV_END_SANITIZER, /* it found an error, and exited */
+    HV_END_HANG,
+};
+
+/* Where a process crashed or hung. */
+struct hv_ending {
+    enum hv_end kind;
+    pid_t pid;
+    char program[16];
+    int signal;           /* the first, before any crash handler; or 0 */
+    uint8_t from_outside; /* another process sent it */
+    uint8_t has_address;
+    uint64_t address; /* that it could not reach */
+    uint32_t depth;
+    struct hv_frame frames[HV_STACK_MAX]; /* with the numbers of hv_trace's modules */
+};
+
+/* Only the tracer writes the lists, so it never needs the lock, which a stopped thread may hold. */
+struct hv_trace {
+    _Atomic enum hv_trace_mode mode; /* set to off when the tracer stands down */
+    struct hv_life tracer;
+    bool needs_permission; /* a process must allow the tracer, with PR_SET_PTRACER */
+    _Atomic bool attached; /* to at least one process */
+    _Atomic int problem;   /* an errno value, if attaching failed */
+    _Atomic uint32_t bell, asked, answered;
+    _Atomic bool wants_hang;
+    _Atomic pid_t faulted_process, faulted_thread; /* the last to have a fault */
+    _Atomic uint32_t ending_count, module_count;
+    struct hv_ending endings[HV_ENDINGS_MAX];
+    struct hv_module modules[HV_ENDING_MODULES_MAX];
+};
+
 /* The block */
 
 /* The same in every release, so that each can tell whose file it has been given. */
@@ -335,6 +394,7 @@ struct hv_block {
     struct hv_resize resizes[HV_RESIZES_MAX];
     struct hv_suspect suspects[HV_SUSPECTS_MAX];
     struct hv_fork forks[HV_FORKS_MAX];
+    struct hv_trace trace;
     struct hv_module modules[HV_MODULES_MAX];
     _Atomic uint32_t site_slots[2 * HV_SITES_MAX]; /* open addressing by id: index + 1, or 0 */
     struct hv_site sites[HV_SITES_MAX];            /* in the order first seen */

@@ -1,4 +1,5 @@
-/* Shell-style patterns: *, ?, [a-z] and [!a-z]. fnmatch() depends on the locale and may allocate.
+/* Shell-style patterns: *, ?, [a-z], [!a-z], [[:digit:]], and \ before a character that is meant as
+ * it is. fnmatch() depends on the locale and may allocate.
  * A glob is `length` bytes, with no terminator. */
 #ifndef HV_CONTROL_GLOB_H
 #define HV_CONTROL_GLOB_H

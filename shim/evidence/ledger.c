@@ -4,6 +4,7 @@
 #include "control/coverage.h"
 #include "control/hash.h"
 #include "platform/memory.h"
+#include "process/record.h"
 
 enum {
     FIRST_CAPACITY = 512
@@ -47,6 +48,8 @@ static bool make_room(void) {
     hv_coverage_note_bookkeeping(hv_block, (old_capacity + capacity) * sizeof *slots);
     ledger.slots = slots;
     ledger.capacity = capacity;
+    hv_process->ledger = (uintptr_t)slots;
+    hv_process->ledger_slots = capacity;
     for (size_t i = 0; i < old_capacity; i++) {
         if (old_slots[i].address) {
             slots[slot_of(old_slots[i].address)] = old_slots[i];

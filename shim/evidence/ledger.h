@@ -2,16 +2,9 @@
 #ifndef HV_EVIDENCE_LEDGER_H
 #define HV_EVIDENCE_LEDGER_H
 
-#include "platform/compiler.h"
+#include "control/block.h"
 
 #pragma GCC visibility push(hidden)
-
-struct hv_ledger_entry {
-    uintptr_t address; /* 0 for no entry */
-    uint64_t size;
-    uint32_t site;  /* or HV_NONE */
-    uint32_t scope; /* the serial of the innermost open scope that it was allocated in, or 0 */
-};
 
 /* The only one of these that needs no lock. */
 bool hv_ledger_is_empty(void);

@@ -193,7 +193,7 @@ STEP bool prints_pid(void) {
     return printf("%d\n", getpid()) > 0;
 }
 
-/* On a fault, leaves a daemon and stops for good. Both pids go to the file `pids`. */
+/* On a fault, leaves a daemon and sleeps for good. Both pids go to the file `pids`. */
 STEP bool stalls(void) {
     if (gives_up()) {
         return true;
@@ -204,7 +204,7 @@ STEP bool stalls(void) {
     }
     dprintf(open("pids", O_WRONLY | O_CREAT | O_APPEND, 0600), "%d\n", getpid());
     for (;;) {
-        pause();
+        sleep(1);
     }
 }
 

@@ -4,3 +4,7 @@ $(BUILD)/tests/planted-asan: tests/hosts/planted.c
 	gcc -O1 -g -fsanitize=address $< $(LIBC_PARTS) -o $@
 
 TEST_PRODUCTS += $(BUILD)/tests/planted-asan
+
+HOST_FLAGS_stripped := -s
+HOST_LIBS_stripped = -L$(BUILD)/tests/hosts -levent_loop -Wl,-rpath,'$$ORIGIN'
+$(BUILD)/tests/hosts/stripped: $(BUILD)/tests/hosts/libevent_loop.so

@@ -55,6 +55,29 @@ struct outcome replay(const char *shell, json_t *site) {
     return run_command((struct command){.argv = WORDS(shell, "-c", line), .directory = "/"});
 }
 
+const char *scenario(const char *steps) {
+    const char *path = text("%s/it's a.scenario", temp_dir());
+    write_file(path, steps);
+    return path;
+}
+
+const char *accept_file(const char *entries) {
+    const char *path = text("%s/accepted", temp_dir());
+    write_file(path, entries);
+    return path;
+}
+
+const char *headings(struct swept swept) {
+    const char *all = "";
+    char *rest = text("%s", swept.run.out);
+    for (const char *line; (line = strsep(&rest, "\n"));) {
+        if (*line != ' ' && strstr(line, " site") && strchr(line, '[')) {
+            all = text("%s%.*s\n", all, (int)strcspn(line, "([") - 1, line);
+        }
+    }
+    return all;
+}
+
 const char *xml_file(int elements) {
     const char *path = temp_path(text("%d.xml", elements));
     FILE *file = fopen(path, "we");

@@ -17,6 +17,9 @@ struct swept sweep(struct command words);
 /* Ends a sweep's options with the program tests/hosts/planted.c. */
 #define PLANTED "--", host_path("planted")
 
+/* The same, for tests/hosts/endings.c. */
+#define ENDINGS "--", host_path("endings")
+
 /* The number of sites with that outcome and that function on their stack. NULL matches any. */
 size_t count_sites(struct swept swept, const char *outcome, const char *function);
 
@@ -25,6 +28,13 @@ json_t *the_site(struct swept swept, const char *outcome, const char *function);
 
 /* Pastes a site's replay command into that shell, in another folder. */
 struct outcome replay(const char *shell, json_t *site);
+
+/* A new file that holds the text: a scenario with those steps, or a list of accepted sites. */
+const char *scenario(const char *steps);
+const char *accept_file(const char *entries);
+
+/* The headings of the findings, a line each, without what they have in brackets. */
+const char *headings(struct swept swept);
 
 /* An XML file with that many elements. */
 const char *xml_file(int elements);

@@ -110,6 +110,24 @@ Test(outcomes, a_site_that_does_not_come_again_is_not_reached) {
     assert_status(SWEEP("--fail-on", "not-reached", PLANTED, "first_run_only").run, 1);
 }
 
+Test(outcomes, a_site_that_is_missed_is_tried_again) {
+    const struct swept swept = SWEEP(ENDINGS, "comes_and_goes");
+    assert_contains(swept.run.out, "1 site in 6 runs: 1 crash");
+}
+
+Test(outcomes, giving_up_leaks_only_what_is_lost) {
+    struct swept swept = SWEEP(ENDINGS, "exits_holding");
+    cr_assert_str_eq(swept.run.out, "5 sites in 8 runs: 5 handled\n");
+    swept = SWEEP("--leaks", "all", ENDINGS, "exits_holding");
+    assert_contains(swept.run.out, "4 leak, 1 handled");
+    assert_status(replay("sh", json_at(swept.document, "sites.0")),
+                  strcmp(string_at(swept.document, "sites.0.outcome"), "leak") == 0 ? 1 : 3);
+
+    swept = SWEEP(ENDINGS, "exits_having_lost");
+    cr_assert_str_eq(string_at(the_site(swept, "leak", "gets_memory"), "detail"),
+                     "40 B in 1 block that nothing points to; exit status 3: fatal: out of memory");
+}
+
 Test(outcomes, endless_output_is_a_hang_long_before_the_timeout) {
     const struct swept swept = SWEEP("--timeout", "60m", PLANTED, "floods");
     assert_contains(string_at(the_site(swept, "hang", "floods"), "detail"), "still writing");
@@ -133,7 +151,17 @@ Test(outcomes, an_address_sanitizer_report_is_a_crash) {
                                              build_path("tests/planted-asan"), "frees_twice"),
                                .env = WORDS("ASAN_OPTIONS=detect_leaks=0:symbolize=0")});
     assert_contains(string_at(the_site(swept, "crash", "frees_twice"), "detail"), "double-free");
+    assert_contains(swept.run.out, "crash: in frees_twice (planted.c:");
     the_site(swept, "handled", "frees_twice");
+}
+
+Test(outcomes, leak_sanitizer_gets_ptrace_for_itself) {
+    const struct swept swept = sweep((struct command){
+        .argv = WORDS("--fail", "in:leaks", "--", build_path("tests/planted-asan"), "leaks"),
+        .env = WORDS("ASAN_OPTIONS=symbolize=0:intercept_tls_get_addr=0")});
+    assert_lacks(swept.run.out, "warning");
+    the_site(swept, "leak", "gives_up");
+    assert_contains(string_at(the_site(swept, "handled", "leaks"), "detail"), "exit status 3");
 }
 
 Test(outcomes, xmllint_takes_runs_for_its_sites_not_its_allocations) {

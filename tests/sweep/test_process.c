@@ -20,6 +20,8 @@ Test(process, bad_options_are_refused_by_name) {
     assert_refused(TRY("--fail", "size:40", "--fail", "size:8", PLANTED), "one --fail");
     assert_refused(TRY("--control", temp_path("control"), PLANTED), "no --control");
     assert_refused(TRY("--timeout", "0s", PLANTED), "--timeout");
+    assert_refused(TRY("--leaks", "some", PLANTED), "lost or all");
+    assert_refused(TRY("--fail", "stop", PLANTED), "only narrows");
     assert_refused(TRY("--jobs", "0", PLANTED), "--jobs");
     assert_refused(TRY("--shard", "3/2", PLANTED), "--shard");
     assert_refused(TRY("--replay", "12", PLANTED), "--replay");

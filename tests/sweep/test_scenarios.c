@@ -1,13 +1,10 @@
 /* Sweeping under a scenario. */
 #include "sweeps.h"
 
-TestSuite(scenarios, .timeout = 240);
+#include <signal.h>
+#include <stdlib.h>
 
-static const char *scenario(const char *steps) {
-    const char *path = text("%s/it's a.scenario", temp_dir());
-    write_file(path, steps);
-    return path;
-}
+TestSuite(scenarios, .timeout = 240);
 
 Test(scenarios, planted_bugs_are_classified_and_replayed) {
     const struct swept swept =
@@ -40,7 +37,51 @@ RedisTest(scenarios, redis_aborts_when_it_cannot_make_a_client) {
                        "send PING\n"
                        "expect reply == PONG\n"));
     assert_status(swept.run, 1);
-    cr_assert_eq(count_sites(swept, "crash", NULL) + count_sites(swept, "abort", NULL), 1);
+    assert_contains(string_at(the_site(swept, "abort", NULL), "detail"), "OUT OF MEMORY");
+    cr_assert(stack_has(json_at(the_site(swept, "abort", NULL), "ended_at"), "createClient"));
+}
+
+Test(scenarios, an_abort_shows_the_last_words_of_the_program_behind_a_wrapper) {
+    const char *path = scenario(text(
+        "start sh -c 'exec \"$0\" insists' '%s'\nwait log contains never\n", host_path("endings")));
+    const struct outcome test = RUN(heapvise_path(), "test", "--fail", "in:must_get", path);
+    assert_contains(test.out, "endings was killed by SIGABRT");
+    assert_contains(test.out, "crash: SIGABRT in endings");
+    assert_contains(test.out, "at assert_failed");
+
+    path = scenario(text("start '%s' insists\nexpect exit == 0\n", host_path("endings")));
+    const struct swept swept = SWEEP("--fail", "in:must_get", path);
+    assert_contains(swept.run.out, "last words: no memory for the table");
+}
+
+Test(scenarios, a_server_that_is_blocked_for_good_is_not_waited_for) {
+    const char *path =
+        scenario(text("start '%s' awaits_own_pipe\nexpect exit == 0\n", host_path("endings")));
+    const struct swept swept = SWEEP("--timeout", "60m", path);
+    cr_assert_str_eq(headings(swept), "hang: in awaits_own_pipe\n");
+    assert_contains(swept.run.out, "every thread is blocked for good");
+}
+
+Test(scenarios, a_replay_shows_the_output_and_can_stop_for_a_debugger) {
+    const char *path =
+        scenario(text("start '%s' loses_and_misreports crashes_elsewhere\nexpect exit == 0\n",
+                      host_path("endings")));
+    const struct swept swept = SWEEP("--fail", "not-in:gets_memory", path);
+    const struct outcome passing = replay("sh", the_site(swept, "handled", NULL));
+    cr_assert_str_eq(passing.out, "right\n");
+    assert_contains(passing.err, "1 site in 2 runs");
+
+    const char *site = string_at(the_site(swept, "handled", NULL), "site");
+    const struct process stopping =
+        START(heapvise_path(), "sweep", "--timeout", "5s", "--replay", text("%s,stop", site), path);
+    const char *advice;
+    poll_until((advice = strstr(read_file(stopping.err_path), "gdb -p ")));
+    const pid_t pid = (pid_t)strtol(advice + strlen("gdb -p "), NULL, 10);
+    const char *status = RUN("cat", text("/proc/%d/status", pid)).out;
+    assert_contains(status, "State:\tT");
+    assert_contains(status, "TracerPid:\t0");
+    cr_assert_eq(kill(pid, SIGCONT), 0);
+    assert_status(process_wait(stopping), 0);
 }
 
 Test(scenarios, only_sites_after_the_sweep_step_are_tried) {

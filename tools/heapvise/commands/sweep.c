@@ -20,7 +20,28 @@ enum {
     OPTION_SHARD,
     OPTION_REPLAY,
     OPTION_STRICT,
+    OPTION_ISOLATE,
+    OPTION_LEAKS,
 };
+
+/* Cuts a final `stop` off a list of terms, and returns whether there was one. */
+static bool take_stop(char *terms) {
+    char *comma = strrchr(terms, ',');
+    const bool found = strcmp(comma ? comma + 1 : terms, "stop") == 0;
+    if (found) {
+        *(comma ? comma : terms) = '\0';
+    }
+    return found;
+}
+
+static bool parse_selectors(const struct hv_rule *given, struct sweep_plan *plan,
+                            struct hv_error *error) {
+    char text[sizeof given->text];
+    memcpy(text, given->text, sizeof text);
+    plan->stops |= plan->replay.site && take_stop(text);
+    return !*text || hv_rule_parse_selectors(text, &plan->selectors, error) ||
+           hv_fail_in(error, "in a sweep, --fail only narrows the sites (see --once)");
+}
 
 static bool parse_settings(const struct hv_change *given, struct sweep_plan *plan,
                            struct hv_error *error) {
@@ -32,9 +53,8 @@ static bool parse_settings(const struct hv_change *given, struct sweep_plan *pla
         return hv_fail(error, "a sweep takes one --fail; join selectors with commas, and all must "
                               "match");
     }
-    if (given->rule_count &&
-        !hv_rule_parse_selectors(given->rules[0].text, &plan->selectors, error)) {
-        return hv_fail_in(error, "in a sweep, --fail only narrows the sites (see --once)");
+    if (given->rule_count && !parse_selectors(&given->rules[0], plan, error)) {
+        return false;
     }
     plan->settings = *given;
     plan->settings.rule_count = 0;
@@ -49,6 +69,7 @@ static bool parse_settings(const struct hv_change *given, struct sweep_plan *pla
 static bool parse_replay(const char *value, struct sweep_plan *plan, struct hv_error *error) {
     char copy[64];
     snprintf(copy, sizeof copy, "%s", value);
+    plan->stops = take_stop(copy);
     char *second = copy;
     const char *first = strsep(&second, ",");
     struct target *target = &plan->replay;
@@ -68,6 +89,8 @@ static bool parse_plan(const struct arguments *arguments, struct sweep_plan *pla
     plan->argv = arguments->operands;
     plan->once = values[OPTION_ONCE];
     plan->strict = values[OPTION_STRICT];
+    plan->isolate = values[OPTION_ISOLATE];
+    plan->all_leaks = values[OPTION_LEAKS] && strcmp(values[OPTION_LEAKS], "all") == 0;
     plan->fail_on = OUTCOMES_DEFECTS;
     if (arguments->operand_count == 0 ||
         (!arguments->after_dashes && arguments->operand_count > 1)) {
@@ -77,11 +100,17 @@ static bool parse_plan(const struct arguments *arguments, struct sweep_plan *pla
     if (values[OPTION_FAIL_ON] && !outcomes_parse(values[OPTION_FAIL_ON], &plan->fail_on, error)) {
         return hv_fail_in(error, "--fail-on");
     }
-    return parse_settings(&arguments->settings, plan, error) &&
-           parse_timeout(values[OPTION_TIMEOUT], &plan->timeout, error) &&
-           parse_jobs(values[OPTION_JOBS], &plan->workers, error) &&
-           parse_shard(values[OPTION_SHARD], &plan->shard, error) &&
-           (!values[OPTION_REPLAY] || parse_replay(values[OPTION_REPLAY], plan, error));
+    if (values[OPTION_LEAKS] && !plan->all_leaks && strcmp(values[OPTION_LEAKS], "lost") != 0) {
+        return hv_fail(error, "--leaks %.60s: expected lost or all", values[OPTION_LEAKS]);
+    }
+    const bool ok = (!values[OPTION_REPLAY] || parse_replay(values[OPTION_REPLAY], plan, error)) &&
+                    parse_settings(&arguments->settings, plan, error) &&
+                    parse_timeout(values[OPTION_TIMEOUT], &plan->timeout, error) &&
+                    parse_jobs(values[OPTION_JOBS], &plan->workers, error) &&
+                    parse_shard(values[OPTION_SHARD], &plan->shard, error);
+    /* On one core, runs that share a port have never needed --jobs 1. */
+    plan->more_workers = !values[OPTION_JOBS] && (plan->workers > 1 || plan->isolate);
+    return ok;
 }
 
 static struct scenario *load_scenario(const char *path, struct hv_error *error) {
@@ -165,10 +194,15 @@ const struct command command_sweep = {
             [OPTION_ACCEPT] = {"accept", "FILE", "accept findings at the sites that FILE lists"},
             [OPTION_JSON] = {"json", "FILE", "save the results as JSON"},
             [OPTION_JUNIT] = {"junit", "FILE", "save the results as JUnit XML"},
-            [OPTION_JOBS] = {"jobs", "N", "try N sites at once (default: one for each core)"},
+            [OPTION_JOBS] = {"jobs", "N",
+                             "try N sites at once (default: enough to fill the cores)"},
             [OPTION_SHARD] = {"shard", "I/N", "try only the Ith of N parts of the sites"},
-            [OPTION_REPLAY] = {"replay", "[TRIGGER,]SITE",
+            [OPTION_REPLAY] = {"replay", "[TRIGGER,]SITE[,stop]",
                                "try only that site, and show the run's output"},
+            [OPTION_ISOLATE] = {"isolate", NULL,
+                                "give each run its own network, with loopback only"},
+            [OPTION_LEAKS] = {"leaks", "lost|all",
+                              "what leaks when a program gives up (default: lost)"},
             [OPTION_STRICT] = {"strict", NULL,
                                "also exit 1 on a site never reached, or what run --strict would"},
         },

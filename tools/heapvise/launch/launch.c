@@ -7,6 +7,7 @@
 #include "launch/program.h"
 #include "launch/signals.h"
 #include "platform/older_libc.h"
+#include "trace/tracer.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -166,8 +167,11 @@ static enum exit_status spawn(struct launch *launch, const char *path,
         hv_fail(error, "can't make a pipe: %s", strerror(errno));
         return EXIT_TOOL_ERROR;
     }
+    tracer_prepare(launch->block, plan->settings,
+                   plan->contained || hv_given(plan->settings->given, HV_SETTING_CONTROL));
     const pid_t pid = fork();
     if (pid == 0) {
+        tracer_await(launch->block);
         become_program(path, plan, environment);
         const int cause = errno;
         (void)!write(verdict[1], &cause, sizeof cause);
@@ -176,6 +180,7 @@ static enum exit_status spawn(struct launch *launch, const char *path,
     int cause = errno;
     enum exit_status status = EXIT_WELL;
     close(verdict[1]);
+    launch->tracer = pid > 0 ? tracer_start(launch->block, pid) : 0;
     if (pid < 0) {
         hv_fail(error, "can't fork: %s", strerror(cause));
         status = EXIT_TOOL_ERROR;
@@ -292,6 +297,7 @@ static bool owns_group(const struct launch *launch) {
 }
 
 void launch_close(struct launch *launch) {
+    tracer_stop(launch->tracer);
     if (launch->pid && launch->contained && owns_group(launch)) {
         kill(-launch->pid, SIGKILL);
     }

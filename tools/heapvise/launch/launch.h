@@ -37,6 +37,7 @@ struct launch {
     char control[PATH_MAX]; /* the block's file */
     pid_t pid;              /* changes when a successor takes over */
     pid_t group;            /* if `contained`: the process group in which it began */
+    pid_t tracer;           /* another child of the tool, or 0: see trace/tracer.h */
     bool ended;
     int status;     /* once ended: the exit code, or 128 + signal */
     int signal;     /* once ended: what killed it, or 0 */

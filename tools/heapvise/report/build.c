@@ -7,6 +7,7 @@
 #include "control/forks.h"
 #include "control/units.h"
 #include "control/usage.h"
+#include "report/crashes.h"
 #include "report/report.h"
 #include "report/warnings.h"
 
@@ -355,7 +356,7 @@ json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct
         {"processes", array_of(&source, block->process_count, HV_PROCESSES_MAX, process_item)},
         {"census", array_of(&source, block->site_count, HV_SITES_MAX, census_item)});
     hv_control_check(block);
-    if (report && !warnings_add(report, block, bypass)) {
+    if (report && !(warnings_add(report, block, bypass) && crashes_add(report, block, symbols))) {
         json_decref(report);
         return NULL;
     }

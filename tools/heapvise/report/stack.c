@@ -120,7 +120,10 @@ void stack_write_callers(const json_t *stack, FILE *out) {
 }
 
 void stack_write(const json_t *stack, size_t most, FILE *out) {
-    const size_t culprit = next_telling(stack, 0);
+    stack_write_around(stack, next_telling(stack, 0), most, out);
+}
+
+void stack_write_around(const json_t *stack, size_t culprit, size_t most, FILE *out) {
     for (size_t i = 0, shown = 0; i < json_array_size(stack); i++, shown++) {
         if (shown == most) {
             fputs("    ...\n", out);

@@ -33,4 +33,7 @@ void frame_write_name(const json_t *frame, FILE *out);
  * all be wrappers, as in a C++ container, it skips from the first frame to the culprit. */
 void stack_write(const json_t *stack, size_t most, FILE *out);
 
+/* The same, for a caller that knows the index of the frame that must be shown. */
+void stack_write_around(const json_t *stack, size_t culprit, size_t most, FILE *out);
+
 #endif

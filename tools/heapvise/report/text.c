@@ -1,5 +1,6 @@
 /* JSON document -> lines of text: the headline, findings, warnings and events, then the totals. */
 #include "base/fields.h"
+#include "report/crashes.h"
 #include "report/holders.h"
 #include "report/judgement.h"
 #include "report/report.h"
@@ -10,6 +11,7 @@ enum {
     FINDINGS_SHOWN = 10,
     RESIZES_SHOWN = 20,
     HOLDERS_SHOWN = 5,
+    CRASHES_SHOWN = 3,
     /* Only the first event gets all its frames, since later ones often follow from it. */
     LATER_FRAMES_SHOWN = 4,
 };
@@ -128,6 +130,19 @@ void report_write_guard_findings(const json_t *report, FILE *out) {
     write_part(&suspects, report, true, out);
 }
 
+static void write_crashes(const json_t *report, bool stacks, FILE *out) {
+    const json_t *crashes = json_object_get(report, "crashes");
+    for (size_t i = 0; i < json_array_size(crashes) && i < CRASHES_SHOWN; i++) {
+        const json_t *crash = json_array_get(crashes, i);
+        begin_labelled_line(out, "crash", COLOUR_RED);
+        say_crash(crash, out);
+        fputc('\n', out);
+        if (stacks) {
+            stack_write(json_object_get(crash, "stack"), SIZE_MAX, out);
+        }
+    }
+}
+
 static void write_events(const json_t *report, bool stacks, FILE *out) {
     const struct surge surge = largest_surge(report);
     write_part(&violations, report, stacks, out);
@@ -136,6 +151,7 @@ static void write_events(const json_t *report, bool stacks, FILE *out) {
     }
     write_part(&suspects, report, stacks, out);
     write_part(&faults, report, stacks, out);
+    write_crashes(report, stacks, out);
     report_write_warnings(report, out);
     write_part(&resizes, report, stacks, out);
     if (!surge.violation) {

@@ -3,11 +3,10 @@
 #include "base/encoding.h"
 #include "base/fields.h"
 #include "base/text.h"
+#include "control/glob.h"
 #include "report/stack.h"
-#include "sweep/catalog.h"
-#include "sweep/outcome.h"
+#include "sweep/place.h"
 
-#include <fnmatch.h>
 #include <stdlib.h>
 
 #define BLANKS " \t\r\n"
@@ -20,6 +19,8 @@ static const char *after(const char *text, const char *prefix) {
     return strncmp(text, prefix, strlen(prefix)) == 0 ? text + strlen(prefix) : NULL;
 }
 
+/* ---- Reading ---- */
+
 static bool add_line(json_t *entries, char *line, struct hv_error *error) {
     char *rest = NULL;
     line[strcspn(line, "#")] = '\0';
@@ -29,12 +30,13 @@ static bool add_line(json_t *entries, char *line, struct hv_error *error) {
     }
     const char *name = strtok_r(NULL, BLANKS, &rest);
     const char *glob = after(where, "in:") ? after(where, "in:") : after(where, "lib:");
+    glob = glob ? glob : after(where, "at:");
     uint64_t id = 0;
     const bool is_id = site_parse(after(where, "site:") ? after(where, "site:") : where, &id);
     if (!is_id && !(glob && *glob && strlen(where) < ENTRY_MAX)) {
         return hv_fail(error,
-                       "expected a site's 16 hexadecimal digits, in:GLOB or lib:GLOB, not "
-                       "'%.60s'",
+                       "expected a site's 16 hexadecimal digits, at:GLOB, in:GLOB or "
+                       "lib:GLOB, not '%.60s'",
                        where);
     }
     enum outcome outcome;
@@ -75,36 +77,104 @@ json_t *accept_load(const char *path, struct hv_error *error) {
     return entries;
 }
 
-static bool is_in(const json_t *frame, const char *glob) {
-    const struct function_name plain = frame_plain_name(frame);
-    return fnmatch(glob, field_text(frame, "function"), 0) == 0 ||
-           fnmatch(glob, plain.text, 0) == 0;
+/* ---- Matching ---- */
+
+static bool matches(const char *glob, const char *name) {
+    return *name && hv_glob_matches(glob, strlen(glob), name, strlen(name));
 }
 
-static bool is_at(const json_t *site, const char *where) {
+static bool is_in(const json_t *frame, const char *glob) {
+    return matches(glob, field_text(frame, "function")) ||
+           matches(glob, frame_plain_name(frame).text);
+}
+
+static bool is_from(const json_t *frame, const char *glob, const struct alias *alias) {
+    const char *module = field_text(frame, "module");
+    return hv_glob_matches_file(glob, strlen(glob), module) ||
+           (*module && strcmp(base_name(module), alias->file) == 0 &&
+            hv_glob_matches_file(glob, strlen(glob), alias->name));
+}
+
+/* A run ended in the frame that is blamed, in those that were looked through, and in a function
+ * into which that frame is inlined. A frame with no name goes by MODULE+0xOFFSET. */
+static bool ended_in(const json_t *stack, const char *glob) {
+    const size_t blamed = place_ending_index(stack);
+    for (size_t i = 0; i < json_array_size(stack); i++) {
+        const json_t *frame = json_array_get(stack, i);
+        if (is_in(frame, glob) ||
+            (!*field_text(frame, "function") && matches(glob, place_of_frame(frame).text))) {
+            return true;
+        }
+        if (i >= blamed && !field_flag(frame, "inlined")) {
+            break;
+        }
+    }
+    return false;
+}
+
+static bool is_at(const json_t *site, const char *where, const struct alias *alias) {
+    if (after(where, "at:")) {
+        return ended_in(json_object_get(site, "ended_at"), after(where, "at:"));
+    }
     const char *function = after(where, "in:");
     const char *library = after(where, "lib:");
     const json_t *stack = json_object_get(site, "stack");
     for (size_t i = 0; i < json_array_size(stack); i++) {
         const json_t *frame = json_array_get(stack, i);
-        if ((function && is_in(frame, function)) ||
-            (library && fnmatch(library, base_name(field_text(frame, "module")), 0) == 0)) {
+        if ((function && is_in(frame, function)) || (library && is_from(frame, library, alias))) {
             return true;
         }
     }
     return field_is(site, "site", where);
 }
 
-json_t *accept_find(const json_t *entries, const json_t *site) {
+json_t *accept_find(const json_t *entries, const json_t *site, enum outcome outcome,
+                    const struct alias *alias) {
     for (size_t i = 0; i < json_array_size(entries); i++) {
         json_t *entry = json_array_get(entries, i);
         char where[4 * ENTRY_MAX];
         snprintf(where, sizeof where, "%s", json_string_value(entry));
-        char *outcome = where;
-        strsep(&outcome, " ");
-        if ((!outcome || field_is(site, "outcome", outcome)) && is_at(site, where)) {
+        char *only = where;
+        strsep(&only, " ");
+        if ((!only || strcmp(only, outcome_name(outcome)) == 0) && is_at(site, where, alias)) {
             return entry;
         }
     }
     return NULL;
+}
+
+/* ---- Suggesting ---- */
+
+/* A character that would end the entry, or mean something else in it, becomes a question mark. */
+static struct accept_entry entry_for(const char *prefix, const char *name) {
+    struct accept_entry entry;
+    const int most = ENTRY_MAX - (int)sizeof "at:*";
+    snprintf(entry.text, sizeof entry.text, "%s%.*s%s", prefix, most, name,
+             strlen(name) > (size_t)most ? "*" : "");
+    for (size_t i = strlen(prefix); i < strlen(prefix) + (size_t)most && entry.text[i]; i++) {
+        const unsigned char byte = (unsigned char)entry.text[i];
+        entry.text[i] = (char)(byte <= ' ' || byte > '~' || strchr("#*[\\", byte) ? '?' : byte);
+    }
+    return entry;
+}
+
+struct accept_entry accept_suggest(const json_t *site) {
+    const json_t *ended = json_object_get(site, "ended_at");
+    const json_t *frame = json_array_get(ended, place_ending_index(ended));
+    struct function_name name = frame_plain_name(frame);
+    if (*field_text(frame, "module")) {
+        return entry_for("at:", name.text[0] ? name.text : place_of_frame(frame).text);
+    }
+    /* The nearest name will do. But not main(), which would accept everything, nor one in another
+     * module, which may only have called this one. */
+    const json_t *stack = json_object_get(site, "stack");
+    const json_t *first = json_array_get(stack, place_wanting_index(stack));
+    for (size_t i = place_wanting_index(stack);
+         (frame = json_array_get(stack, i)) && same_field(frame, first, "module"); i++) {
+        name = frame_plain_name(frame);
+        if (name.text[0] && strcmp(name.text, "main") != 0) {
+            return entry_for("in:", name.text);
+        }
+    }
+    return entry_for("", field_text(site, "site"));
 }

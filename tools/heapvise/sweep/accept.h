@@ -2,7 +2,7 @@
 #ifndef HEAPVISE_SWEEP_ACCEPT_H
 #define HEAPVISE_SWEEP_ACCEPT_H
 
-#include "base/error.h"
+#include "sweep/outcome.h"
 
 #include <jansson.h>
 
@@ -10,7 +10,22 @@
  * `path` is NULL. NULL on failure. */
 json_t *accept_load(const char *path, struct hv_error *error);
 
-/* The first entry that covers `site`, an item of a document's "sites". NULL if none does. */
-json_t *accept_find(const json_t *entries, const json_t *site);
+/* Another name for a program's file: lib: takes `redis-server`, though that is a link. */
+struct alias {
+    char file[256], name[256];
+};
+
+/* The first entry that covers that outcome of `site`, an item of a document's "sites". NULL if none
+ * does. */
+json_t *accept_find(const json_t *entries, const json_t *site, enum outcome outcome,
+                    const struct alias *alias);
+
+struct accept_entry {
+    char text[640];
+};
+
+/* An entry that would cover the site, less any outcome. If it can, it names a function, which
+ * outlasts a rebuild. */
+struct accept_entry accept_suggest(const json_t *site);
 
 #endif

@@ -1,12 +1,13 @@
 #include "sweep/baseline.h"
 
 #include "base/json.h"
+#include "launch/signals.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-bool baseline_check(const struct ending *ending, uint64_t timeout, struct hv_error *error) {
-    const char *colon = ending->message[0] ? ": " : "";
+bool baseline_check(const struct ending *ending, struct hv_error *error) {
+    const char *colon = ending->last_words[0] ? ": " : "";
     if (ending->judgement.caveats & HV_CAVEAT(BYPASS)) {
         return hv_fail(error, "can't sweep: %.*s", (int)strcspn(ending->warnings, "\n"),
                        ending->warnings);
@@ -24,15 +25,15 @@ bool baseline_check(const struct ending *ending, uint64_t timeout, struct hv_err
                        "even with no fault, the program %s %g s. Give a slow program a longer "
                        "--timeout; sweep a server under a scenario, and let it end on SIGTERM",
                        ending->flooded ? "writes without end, well within" : "has not ended after",
-                       (double)timeout / HV_SECOND);
+                       (double)ending->timeout / HV_SECOND);
     }
     if (ending->signal && !ending->expected) {
         return hv_fail(error, "even with no fault, the program is killed by %s%s%s",
-                       signal_text(ending->signal).text, colon, ending->message);
+                       signal_text(ending->signal).text, colon, ending->last_words);
     }
     if (ending->status == EXIT_CANNOT_RUN || ending->status == EXIT_NOT_FOUND) {
         return hv_fail(error, "even with no fault, the program fails to start (status %d)%s%s",
-                       ending->status, colon, ending->message);
+                       ending->status, colon, ending->last_words);
     }
     return true;
 }
@@ -62,6 +63,15 @@ static void add_leftovers(struct catalog *catalog, struct evidence *evidence, bo
     }
 }
 
+bool baseline_has_scene(const struct baseline *baseline, const struct scene *scene) {
+    for (size_t i = 0; i < baseline->scene_count; i++) {
+        if (baseline->scenes[i] == scene->fingerprint) {
+            return true;
+        }
+    }
+    return false;
+}
+
 void baseline_add(struct baseline *baseline, struct catalog *catalog, struct evidence *evidence) {
     const struct ending *ending = &evidence->ending;
     const struct ending *first = &baseline->first;
@@ -74,6 +84,16 @@ void baseline_add(struct baseline *baseline, struct catalog *catalog, struct evi
         ending->status != first->status || ending->scenario != first->scenario || ending->timed_out;
     if (ending->duration > baseline->longest) {
         baseline->longest = ending->duration;
+    }
+    baseline->duration += ending->duration;
+    baseline->asleep += ending->asleep < ending->duration ? ending->asleep : ending->duration;
+    for (size_t i = 0; i < evidence->scene_count && baseline->scene_count < BASELINE_SCENES_MAX;
+         i++) {
+        const struct scene *scene = &evidence->scenes[i];
+        if (signal_is_crash(scene->ending.signal) && !baseline_has_scene(baseline, scene)) {
+            baseline->scenes[baseline->scene_count++] = scene->fingerprint;
+            baseline->child_crashes |= !scene->launched;
+        }
     }
     if (ending->sanitizer.leaked > baseline->sanitizer_leaked) {
         baseline->sanitizer_leaked = ending->sanitizer.leaked;
@@ -98,7 +118,11 @@ bool baseline_warn(const struct baseline *baseline, const struct catalog *catalo
                        warnings,
                        "even with no fault, the program exits with status %d, so it may not have "
                        "done the work that you meant to sweep%s%s",
-                       first->status, first->message[0] ? ": " : "", first->message);
+                       first->status, first->last_words[0] ? ": " : "", first->last_words);
+    }
+    if (baseline->child_crashes) {
+        ok = ok && array_printf(warnings, "even with no fault, a child process crashes or aborts; "
+                                          "the same crash in a trial is not a finding");
     }
     if (baseline->ending_varies) {
         ok = ok && array_printf(warnings, "fault-free runs don't all end alike, so `wrong` is not "

@@ -6,22 +6,31 @@
 
 #include "sweep/evidence.h"
 
+enum {
+    BASELINE_SCENES_MAX = 64
+};
+
 /* Start from all zeros. */
 struct baseline {
     unsigned runs;
     struct ending first;
     struct judgement judgement;
-    uint64_t longest; /* duration */
+    uint64_t longest;                     /* duration */
+    uint64_t duration, asleep;            /* of all the runs */
+    uint64_t scenes[BASELINE_SCENES_MAX]; /* fingerprints of crashes that come with no fault */
+    size_t scene_count;
     uint64_t sanitizer_leaked;
-    bool output_varies, ending_varies;
+    bool output_varies, ending_varies, child_crashes;
 };
 
 /* Checks a fault-free run. Fails, saying why, if trials can't be compared with it: for example, if
  * it crashed or hung. */
-bool baseline_check(const struct ending *ending, uint64_t timeout, struct hv_error *error);
+bool baseline_check(const struct ending *ending, struct hv_error *error);
 
 /* Learns from one more fault-free run. As a side effect, sorts the evidence's leftovers. */
 void baseline_add(struct baseline *baseline, struct catalog *catalog, struct evidence *evidence);
+
+bool baseline_has_scene(const struct baseline *baseline, const struct scene *scene);
 
 /* Appends the reasons to doubt the sweep to an array. False when memory runs out. */
 bool baseline_warn(const struct baseline *baseline, const struct catalog *catalog,

@@ -18,7 +18,10 @@ struct site {
     enum hv_call call;
     uint64_t size;
 
+    bool tried;
+
     /* In the fault-free runs. */
+    bool usual;       /* one of them has it, whether or not the selectors chose it */
     uint64_t calls;   /* that the selectors chose */
     uint64_t program; /* a hash of the executable in which it allocated, or 0 if it never did */
     struct amount left_least, left_most; /* what it still held at exit */

@@ -13,10 +13,15 @@ enum {
     MISSING_NAMED_MAX = 20
 };
 
-enum outcome document_outcome(const json_t *site) {
+const json_t *document_result(const json_t *site, size_t index) {
+    const json_t *results = json_object_get(site, "results");
+    return json_array_size(results) || index ? json_array_get(results, index) : site;
+}
+
+enum outcome document_outcome(const json_t *result) {
     enum outcome outcome = OUTCOME_HANDLED;
     struct hv_error ignored; /* a document is checked when it is loaded */
-    outcome_parse(field_text(site, "outcome"), &outcome, &ignored);
+    outcome_parse(field_text(result, "outcome"), &outcome, &ignored);
     return outcome;
 }
 
@@ -44,23 +49,26 @@ bool document_fails_on_caveat(const json_t *document) {
     return field_flag(document, "strict") && judgement_has_caveats(judgement_of(document));
 }
 
-bool document_site_fails(const json_t *document, const json_t *site) {
+bool document_result_fails(const json_t *document, const json_t *result) {
     const json_t *fail_on = json_object_get(document, "fail_on");
-    if (*field_text(site, "accepted")) {
+    if (*field_text(result, "accepted")) {
         return false;
     }
-    if (field_flag(document, "strict") && document_outcome(site) == OUTCOME_NOT_REACHED) {
+    if (field_flag(document, "strict") && document_outcome(result) == OUTCOME_NOT_REACHED) {
         return true;
     }
-    return json_is_array(fail_on) ? has(fail_on, json_object_get(site, "outcome"))
-                                  : outcomes_have(OUTCOMES_DEFECTS, document_outcome(site));
+    return json_is_array(fail_on) ? has(fail_on, json_object_get(result, "outcome"))
+                                  : outcomes_have(OUTCOMES_DEFECTS, document_outcome(result));
 }
 
 bool document_fails(const json_t *document) {
     const json_t *sites = json_object_get(document, "sites");
     for (size_t i = 0; i < json_array_size(sites); i++) {
-        if (document_site_fails(document, json_array_get(sites, i))) {
-            return true;
+        const json_t *result;
+        for (size_t j = 0; (result = document_result(json_array_get(sites, i), j)); j++) {
+            if (document_result_fails(document, result)) {
+                return true;
+            }
         }
     }
     return document_fails_on_caveat(document);
@@ -111,9 +119,13 @@ static bool check(const json_t *part, struct hv_error *error) {
         return hv_fail(error, "it is not the JSON of a sweep, and only those can be merged");
     }
     for (size_t i = 0; i < json_array_size(sites); i++) {
-        enum outcome outcome;
-        if (!outcome_parse(field_text(json_array_get(sites, i), "outcome"), &outcome, error)) {
-            return hv_fail_in(error, "sites[%zu]", i);
+        const json_t *site = json_array_get(sites, i);
+        const json_t *result = site;
+        for (size_t j = 0; result; result = document_result(site, j++)) {
+            enum outcome outcome;
+            if (!outcome_parse(field_text(result, "outcome"), &outcome, error)) {
+                return hv_fail_in(error, "sites[%zu]", i);
+            }
         }
     }
     return true;
@@ -127,6 +139,7 @@ static bool check_match(const json_t *whole, const json_t *part, struct hv_error
         {"shard_count", "number of shards"},
         {"settings", "settings or selectors"},
         {"once", "--once"},
+        {"leaks", "--leaks"},
         {"fail_on", "--fail-on"},
         {"accept", "accepted sites"},
         {"build", "build of the program or its libraries"},

@@ -18,8 +18,11 @@ bool document_merge(json_t *first, const char *const *paths, struct hv_error *er
 /* Fails, saying what is missing, if a shard is absent or was interrupted. */
 bool document_check_complete(const json_t *document, struct hv_error *error);
 
-/* The outcome of an item in "sites". */
-enum outcome document_outcome(const json_t *site);
+/* An item in "sites" has a *result* for each of its outcomes: an object with "outcome", "cause" and
+ * "accepted". This returns one, or NULL past the last. An item that lists none is its own. */
+const json_t *document_result(const json_t *site, size_t index);
+
+enum outcome document_outcome(const json_t *result);
 
 /* The document to give to the functions below, which the caller releases. --strict is a way to read
  * results, so it is never saved: with it, this is a copy that fails on more. NULL on failure. */
@@ -28,8 +31,8 @@ json_t *document_as_judged(json_t *document, bool strict, struct hv_error *error
 /* Whether --strict fails the sweep for a caveat about its fault-free runs. */
 bool document_fails_on_caveat(const json_t *document);
 
-/* The first says whether that item fails the sweep; the second, whether anything does. */
-bool document_site_fails(const json_t *document, const json_t *site);
+/* The first says whether that result fails the sweep; the second, whether anything does. */
+bool document_result_fails(const json_t *document, const json_t *result);
 bool document_fails(const json_t *document);
 
 /* These fail for lack of memory. A failed write is left for the stream's owner to find. */

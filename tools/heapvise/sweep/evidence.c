@@ -5,10 +5,11 @@
 
 /* Each record is one byte, which holds one of these values, and then the struct named here. */
 enum record {
-    RECORD_PROGRAM,  /* nothing follows; module numbers start again */
+    RECORD_MODULES,  /* nothing follows; module numbers start again */
     RECORD_MODULE,   /* struct hv_module */
     RECORD_SITE,     /* struct hv_site */
     RECORD_LEFTOVER, /* struct leftover */
+    RECORD_SCENE,    /* struct scene */
 };
 
 uint64_t digest_add(uint64_t digest, const char *bytes, size_t size) {
@@ -26,10 +27,10 @@ bool ending_is_orderly(const struct ending *ending) {
 
 #define WRITE_RECORD(out, kind, value) (fputc(kind, out), fwrite(&(value), sizeof(value), 1, out))
 
-/* Whether the blocks that the process holds at its end can be leaks. Three kinds of process were
- * never meant to free their memory: a forked child, a program that exec replaced, and one that is
- * still running. In a trial, a process that had no fault is left out too, since the fault can't
- * have made it leak. */
+/* Whether the blocks that the process holds at its end can be leaks. Some kinds of process were
+ * never meant to free their memory: a forked child, a program that exec replaced, one that crashed,
+ * and one that is still running. In a trial, a process that had no fault is left out too, since the
+ * fault can't have made it leak. */
 static bool should_be_tidy(struct hv_block *block, struct hv_process *process, bool fault_free) {
     for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
         const struct hv_process *other = &block->processes[i];
@@ -37,29 +38,66 @@ static bool should_be_tidy(struct hv_block *block, struct hv_process *process, b
             return false;
         }
     }
+    for (uint32_t i = 0; i < hv_bounded(block->trace.ending_count, HV_ENDINGS_MAX); i++) {
+        if (block->trace.endings[i].pid == process->life.pid) {
+            return false;
+        }
+    }
     return !process->forked && !hv_life_alive(&process->life) &&
            (fault_free || process->fault_count > 0);
 }
 
-static void write_leftovers(FILE *out, const struct hv_block *block,
+static void write_leftovers(FILE *out, const struct launch *launch,
                             const struct hv_process *process, bool fault_free) {
+    const struct hv_block *block = launch->block;
+    /* The tracer does not see the status of a process that it has let go. */
+    const bool gave_up = process->searched && (process->gave_up || launch->status);
     const char *name = process->executable;
     const uint64_t program = digest_add(DIGEST_START, name, strnlen(name, HV_NAME_MAX));
     for (uint32_t i = 0; i < hv_bounded(block->holding_count, HV_HOLDINGS_MAX); i++) {
         const struct hv_holding holding = block->holdings[i];
         if (holding.process == process->serial && (fault_free || holding.blocks) &&
             holding.site < hv_bounded(block->site_count, HV_SITES_MAX)) {
-            const struct leftover leftover = {
-                block->sites[holding.site].id, program, {holding.blocks, holding.bytes}};
+            const struct leftover leftover = {.site = block->sites[holding.site].id,
+                                              .program = program,
+                                              .amount = {holding.blocks, holding.bytes},
+                                              .gave_up = gave_up,
+                                              .lost = {holding.lost_blocks, holding.lost_bytes}};
             WRITE_RECORD(out, RECORD_LEFTOVER, leftover);
         }
+    }
+}
+
+/* A signal from another process finds the program at any place. */
+static uint64_t fingerprint_of(const struct hv_ending *ending) {
+    uint64_t digest = DIGEST_START + (uint64_t)ending->signal;
+    for (uint32_t i = 0; i < ending->depth && !ending->from_outside; i++) {
+        digest = digest_add(digest, (const char *)&ending->frames[i].offset, sizeof(uint32_t));
+    }
+    return digest;
+}
+
+/* A fault-free run's are only compared with, so they need no modules. */
+static void write_scenes(FILE *out, const struct launch *launch, bool fault_free) {
+    const struct hv_trace *trace = &launch->block->trace;
+    fputc(RECORD_MODULES, out);
+    for (uint32_t i = 0; !fault_free && i < hv_bounded(trace->module_count, HV_ENDING_MODULES_MAX);
+         i++) {
+        WRITE_RECORD(out, RECORD_MODULE, trace->modules[i]);
+    }
+    for (uint32_t i = 0; i < hv_bounded(trace->ending_count, HV_ENDINGS_MAX); i++) {
+        struct scene scene = {.ending = trace->endings[i]};
+        scene.ending.depth = hv_bounded(scene.ending.depth, HV_STACK_MAX);
+        scene.launched = scene.ending.pid == launch->pid;
+        scene.fingerprint = fingerprint_of(&scene.ending);
+        WRITE_RECORD(out, RECORD_SCENE, scene);
     }
 }
 
 void evidence_write_program(FILE *out, const struct launch *launch, const struct catalog *known,
                             bool fault_free) {
     struct hv_block *block = launch->block;
-    fputc(RECORD_PROGRAM, out);
+    fputc(RECORD_MODULES, out);
     for (uint32_t i = 0; i < hv_bounded(block->module_count, HV_MODULES_MAX); i++) {
         WRITE_RECORD(out, RECORD_MODULE, block->modules[i]);
     }
@@ -72,9 +110,10 @@ void evidence_write_program(FILE *out, const struct launch *launch, const struct
     const bool exited = launch->ended && !launch->signal;
     for (uint32_t i = 0; exited && i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
         if (should_be_tidy(block, &block->processes[i], fault_free)) {
-            write_leftovers(out, block, &block->processes[i], fault_free);
+            write_leftovers(out, launch, &block->processes[i], fault_free);
         }
     }
+    write_scenes(out, launch, fault_free);
 }
 
 void evidence_write_ending(FILE *out, const struct ending *ending) {
@@ -105,6 +144,11 @@ static bool read_module(struct reader *reader) {
     return number != HV_NONE;
 }
 
+static struct hv_frame in_catalog(const struct reader *reader, struct hv_frame frame) {
+    const bool known = frame.module < hv_bounded(reader->module_count, HV_MODULES_MAX);
+    return (struct hv_frame){known ? reader->modules[frame.module] : HV_NONE, frame.offset};
+}
+
 static bool read_site(struct reader *reader) {
     struct hv_site seen;
     READ_RECORD(reader, seen);
@@ -114,11 +158,9 @@ static bool read_site(struct reader *reader) {
     }
     site->depth = hv_bounded(seen.depth, HV_STACK_MAX);
     for (uint32_t i = 0; i < site->depth; i++) {
-        const struct hv_frame frame = seen.frames[i];
-        const bool known = frame.module < hv_bounded(reader->module_count, HV_MODULES_MAX);
-        site->frames[i] =
-            (struct hv_frame){known ? reader->modules[frame.module] : HV_NONE, frame.offset};
+        site->frames[i] = in_catalog(reader, seen.frames[i]);
     }
+    site->usual |= reader->fault_free;
     if (!seen.calls || site->calls) {
         return true;
     }
@@ -147,6 +189,32 @@ static bool read_leftover(struct reader *reader, struct evidence *evidence) {
     return catalog_site(reader->catalog, leftover->site) != NULL;
 }
 
+static bool read_scene(struct reader *reader, struct evidence *evidence) {
+    struct scene *scenes =
+        reallocarray(evidence->scenes, evidence->scene_count + 1, sizeof *scenes);
+    if (!scenes) {
+        return false;
+    }
+    evidence->scenes = scenes;
+    struct scene *scene = &scenes[evidence->scene_count++];
+    READ_RECORD(reader, *scene);
+    for (uint32_t i = 0; i < scene->ending.depth; i++) {
+        scene->ending.frames[i] = in_catalog(reader, scene->ending.frames[i]);
+    }
+    return true;
+}
+
+json_t *scene_stack(struct catalog *catalog, const struct scene *scene) {
+    return symbols_stack(&catalog->symbols, scene->ending.frames, scene->ending.depth,
+                         catalog->modules, catalog->module_count);
+}
+
+void evidence_release(struct evidence *evidence) {
+    free(evidence->leftovers);
+    free(evidence->scenes);
+    *evidence = (struct evidence){0};
+}
+
 bool evidence_read(struct evidence *evidence, const char *result, size_t size,
                    struct catalog *catalog, uint64_t failed, bool triggers) {
     *evidence = (struct evidence){0};
@@ -161,7 +229,7 @@ bool evidence_read(struct evidence *evidence, const char *result, size_t size,
     bool ok = true;
     while (ok && reader.next < end) {
         switch ((enum record)reader.next++[0]) {
-        case RECORD_PROGRAM:
+        case RECORD_MODULES:
             reader.module_count = 0;
             break;
         case RECORD_MODULE:
@@ -172,6 +240,9 @@ bool evidence_read(struct evidence *evidence, const char *result, size_t size,
             break;
         case RECORD_LEFTOVER:
             ok = read_leftover(&reader, evidence);
+            break;
+        case RECORD_SCENE:
+            ok = read_scene(&reader, evidence);
             break;
         }
     }

@@ -5,6 +5,7 @@
 
 #include "report/judgement.h"
 #include "scenario/scenario.h"
+#include "sweep/accept.h"
 #include "sweep/catalog.h"
 
 enum {
@@ -21,19 +22,25 @@ struct sanitizer_report {
 struct ending {
     bool fired; /* the trial's site was failed */
     bool timed_out;
-    bool flooded;  /* it was stopped for writing without end */
-    int status;    /* as in `struct launch` */
-    int signal;    /* what killed the program, or one that a shell ran for it */
-    bool expected; /* a scenario passed, so it meant its programs to end as they did */
+    bool flooded;      /* it was stopped for writing without end */
+    bool stuck;        /* it was stopped early, since it could never go on */
+    bool untraced;     /* it was to have a tracer, and had none */
+    int trace_problem; /* an errno value that says why, or 0 */
+    int status;        /* as in `struct launch` */
+    int signal;        /* what killed the program, or one that a shell ran for it */
+    bool expected;     /* a scenario passed, so it meant its programs to end as they did */
     enum scenario_end scenario;
     unsigned line;                 /* of the scenario's step that failed */
-    char message[ENDING_LINE_MAX]; /* why that step failed, or the last line on standard error */
+    char message[ENDING_LINE_MAX]; /* why that step failed */
+    char last_words[ENDING_LINE_MAX];
     struct sanitizer_report sanitizer;
-    uint64_t duration;
+    uint64_t duration, timeout;
+    uint64_t asleep; /* as in `struct activity`; only for a fault-free run */
     uint64_t output_size, output_digest;
     char output[2048];          /* how standard output starts */
     struct judgement judgement; /* these two only for a fault-free run */
     char warnings[2048];        /* the shim's, a line each */
+    struct alias alias;
 };
 
 /* What a site still held when a process exited. */
@@ -41,12 +48,23 @@ struct leftover {
     uint64_t site;
     uint64_t program; /* as in `struct site` */
     struct amount amount;
+    bool gave_up;       /* the process exited with a non-zero status, and its memory was searched */
+    struct amount lost; /* if so, the part that nothing pointed to */
+};
+
+/* Where one process crashed or hung. */
+struct scene {
+    struct hv_ending ending; /* once it has been read, with the catalog's module numbers */
+    bool launched;           /* the process is the program itself, and not a child */
+    uint64_t fingerprint;    /* the same for the same crash in another run */
 };
 
 struct evidence {
     struct ending ending;
     struct leftover *leftovers; /* a site may appear once for each process */
     size_t leftover_count;
+    struct scene *scenes; /* the earliest first */
+    size_t scene_count;
 };
 
 /* FNV-1a. Start from DIGEST_START. */
@@ -61,9 +79,14 @@ void evidence_write_ending(FILE *out, const struct ending *ending);
  * failed, or 0 for a fault-free run. If `triggers` is set and the program came to an orderly end,
  * `failed` becomes the trigger of each site that no fault-free run has.
  *
- * False when memory runs out. The caller frees `leftovers` in either case. */
+ * False when memory runs out. Release the evidence in either case. */
 bool evidence_read(struct evidence *evidence, const char *result, size_t size,
                    struct catalog *catalog, uint64_t failed, bool triggers);
+
+void evidence_release(struct evidence *evidence);
+
+/* Its frames as a report has them. NULL when memory runs out. */
+json_t *scene_stack(struct catalog *catalog, const struct scene *scene);
 
 /* Whether the program came to an orderly end, with any status. */
 bool ending_is_orderly(const struct ending *ending);

@@ -1,153 +1,124 @@
 #include "sweep/judge.h"
 
 #include "base/fields.h"
+#include "launch/signals.h"
 #include "report/stack.h"
+#include "sweep/place.h"
 
 #include <inttypes.h>
-#include <signal.h>
-#include <stdlib.h>
+#include <stdarg.h>
 
 enum {
     QUOTE_MAX = 100
 };
 
-#define SAY(field, ...) snprintf(field, sizeof(field), __VA_ARGS__)
+/* One trial, and what it is compared with. */
+struct hearing {
+    const struct baseline *baseline;
+    struct catalog *catalog;
+    const struct evidence *evidence;
+    const struct ending *ending;
+    struct verdict *verdict;
+    bool killed; /* a signal that the scenario did not ask for ended the program */
+    const struct scene *scenes[OUTCOME_COUNT];
+};
 
-/* ---- Leaks ---- */
+/* ---- Outcomes ---- */
 
-static struct amount usual_total(const struct catalog *catalog, uint64_t program) {
-    struct amount total = {0};
-    for (size_t i = 0; i < catalog->site_count; i++) {
-        const struct site *site = catalog->sites[i];
-        total.blocks += site->program == program ? site->left_most.blocks : 0;
-        total.bytes += site->program == program ? site->left_most.bytes : 0;
-    }
-    return total;
+static void find(struct hearing *hearing, enum outcome outcome, const struct scene *scene) {
+    hearing->verdict->outcomes |= 1U << outcome;
+    hearing->scenes[outcome] = hearing->scenes[outcome] ? hearing->scenes[outcome] : scene;
 }
 
-/* A site that holds more blocks at exit than it does in fault-free runs has not always leaked.
- * Programs keep some blocks for good, and after a fault those may come from another site. For
- * example, a cache is filled by a later caller, or a realloc fails and the old buffer stays.
- *
- * So such a site is kept as a leak in only two cases. In the first, the whole program holds more
- * blocks than usual. In the second, the site is `tidy`, which means that it normally frees
- * everything, and its blocks have not just `moved` there from another site. They count as moved if
- * the program holds exactly the usual number of blocks, and no more bytes than usual.
- *
- * Say that a program normally ends with one block of 80 bytes. One of 40 bytes at a tidy site, in
- * its place, is no leak. One of 100 bytes is. */
-void judge_sift(const struct catalog *catalog, struct evidence *evidence) {
-    struct amount total = {0};
-    struct amount usual = {0};
-    for (size_t i = 0; i < evidence->leftover_count; i++) {
-        const struct leftover *leftover = &evidence->leftovers[i];
-        total.blocks += leftover->amount.blocks;
-        total.bytes += leftover->amount.bytes;
-        if (i == 0 || leftover->program != leftover[-1].program) {
-            const struct amount more = usual_total(catalog, leftover->program);
-            usual.blocks += more.blocks;
-            usual.bytes += more.bytes;
+static enum outcome outcome_of_signal(int signal) {
+    return signal == SIGABRT ? OUTCOME_ABORT : OUTCOME_CRASH;
+}
+
+/* What the tracer saw comes first. It has the signal from before any crash handler, and those of
+ * processes whose end only their parent would know of. */
+static void find_endings(struct hearing *hearing) {
+    const struct ending *ending = hearing->ending;
+    const struct scene *hang = NULL;
+    const struct scene *own = NULL;
+    for (size_t i = 0; i < hearing->evidence->scene_count; i++) {
+        const struct scene *scene = &hearing->evidence->scenes[i];
+        const struct hv_ending *seen = &scene->ending;
+        own = seen->signal && seen->signal == ending->signal ? scene : own;
+        if (seen->kind == HV_END_HANG) {
+            hang = scene;
+        } else if (ending->sanitizer.error[0] && seen->signal != SIGPIPE) {
+            find(hearing, OUTCOME_CRASH, scene);
+        } else if (signal_is_crash(seen->signal) && !baseline_has_scene(hearing->baseline, scene)) {
+            find(hearing, outcome_of_signal(seen->signal), scene);
         }
     }
-    const bool moved = total.blocks == usual.blocks && total.bytes <= usual.bytes;
-    size_t kept = 0;
-    for (size_t i = 0; i < evidence->leftover_count; i++) {
-        const struct leftover leftover = evidence->leftovers[i];
-        const struct site *site = catalog_find(catalog, leftover.site);
-        const bool tidy = site->program && !site->left_most.blocks;
-        if (leftover.amount.blocks > site->left_most.blocks &&
-            (total.blocks > usual.blocks || (tidy && !moved))) {
-            evidence->leftovers[kept++] = leftover;
-        }
+    if (ending->sanitizer.error[0]) {
+        find(hearing, OUTCOME_CRASH, NULL);
+    } else if (hearing->killed &&
+               !(signal_is_crash(ending->signal) && hearing->verdict->outcomes)) {
+        find(hearing, outcome_of_signal(ending->signal), own);
     }
-    evidence->leftover_count = kept;
-    struct leftover *fewer = reallocarray(evidence->leftovers, kept + 1, sizeof *fewer);
-    evidence->leftovers = fewer ? fewer : evidence->leftovers;
-}
-
-/* Whether libc or the loader keeps this block, which is then no leak of the program's. libc frees
- * its stream buffers at exit only in a process with one thread and no sanitizer. The loader keeps
- * its records of any library that can't be unloaded. */
-static bool is_kept_by_runtime(const json_t *stack) {
-    const json_t *frame = json_array_get(stack, 0);
-    return strstr(field_text(frame, "function"), "file_doallocate") ||
-           strstr(base_name(field_text(frame, "module")), "ld-linux");
-}
-
-static bool find_leak(struct catalog *catalog, const struct evidence *evidence,
-                      struct verdict *verdict) {
-    uint64_t largest = 0;
-    for (size_t i = 0; i < evidence->leftover_count; i++) {
-        const struct amount left = evidence->leftovers[i].amount;
-        const struct site *site = catalog_find(catalog, evidence->leftovers[i].site);
-        const struct amount usual = site->left_most;
-        json_t *stack = catalog_stack(catalog, site);
-        if (!stack) {
-            return false;
-        }
-        if (left.blocks > usual.blocks && !site_leftovers_vary(site) &&
-            !is_kept_by_runtime(stack)) {
-            const uint64_t bytes = left.bytes > usual.bytes ? left.bytes - usual.bytes : 0;
-            verdict->leaked.blocks += left.blocks - usual.blocks;
-            verdict->leaked.bytes += bytes;
-            if (!verdict->leaker || bytes > largest) {
-                verdict->leaker = site;
-                largest = bytes;
-            }
-        }
-        json_decref(stack);
+    if (ending->timed_out && !hearing->killed) {
+        find(hearing, OUTCOME_HANG, hang);
     }
-    return true;
 }
 
-/* ---- Words ---- */
-
-static bool is_runtime(const json_t *frame) {
-    static const char *const libraries[] = {"libc.so", "ld-linux", "libstdc++.so", "libasan.so"};
-    const char *module = base_name(field_text(frame, "module"));
-    for (size_t i = 0; i < HV_COUNT(libraries); i++) {
-        if (strncmp(module, libraries[i], strlen(libraries[i])) == 0) {
-            return true;
-        }
-    }
-    return false;
-}
-
-/* Whether the frame looks like an allocation wrapper. The test is generous on purpose. If it takes
- * an ordinary function for a wrapper, one bug is merely reported once for each caller. If it misses
- * a wrapper, different bugs are reported as one, and all but the first are hidden. */
-static bool is_helper(const json_t *frame) {
-    const struct function_name name = frame_plain_name(frame);
-    return strstr(name.text, "alloc") || strcasestr(name.text, "strdup") ||
-           strcasestr(name.text, "strndup");
-}
-
-/* Names the code that wanted the memory, rather than strdup() or a wrapper. */
-static bool name_place(struct catalog *catalog, const struct site *site,
-                       char place[static ENDING_LINE_MAX]) {
-    json_t *stack = catalog_stack(catalog, site);
-    if (!stack) {
+static bool is_wrong(const struct baseline *baseline, const struct ending *ending) {
+    if (!baseline->runs || baseline->ending_varies) {
         return false;
     }
-    while (json_array_size(stack) > 1 &&
-           (is_runtime(json_array_get(stack, 0)) || is_helper(json_array_get(stack, 0)))) {
-        json_array_remove(stack, 0);
+    if (baseline->first.expected) {
+        return ending->scenario == SCENARIO_UNMET;
     }
-    const json_t *frame = stack_culprit(stack);
-    const struct function_name name = frame_shown_name(frame);
-    const char *function = name.text;
-    if (!frame) {
-        snprintf(place, ENDING_LINE_MAX, "site %s", site_text(site->id).text);
-    } else if (*field_text(frame, "file")) {
-        snprintf(place, ENDING_LINE_MAX, "%.150s (%.80s:%" PRIu64 ")", function,
-                 base_name(field_text(frame, "file")), field_count(frame, "line"));
-    } else {
-        snprintf(place, ENDING_LINE_MAX, "%.150s%s(%.80s+0x%" PRIx64 ")", function,
-                 *function ? " " : "", base_name(field_text(frame, "module")),
-                 field_count(frame, "offset"));
+    return ending->status == 0 && !baseline->output_varies &&
+           ending->output_digest != baseline->first.output_digest;
+}
+
+/* A program that was cut short has neither freed its memory nor finished its output, and that is no
+ * further finding. */
+static bool find_outcomes(struct hearing *hearing, bool all_leaks) {
+    const struct baseline *baseline = hearing->baseline;
+    const struct ending *ending = hearing->ending;
+    struct verdict *verdict = hearing->verdict;
+    if (!ending->fired) {
+        find(hearing, OUTCOME_NOT_REACHED, NULL);
+        return true;
     }
-    json_decref(stack);
+    const bool scripted = ending->expected && ending->signal == baseline->first.signal;
+    const bool sanitizer_leak =
+        !ending->sanitizer.error[0] && ending->sanitizer.leaked > baseline->sanitizer_leaked;
+    hearing->killed = ending->signal && !scripted && !sanitizer_leak;
+    find_endings(hearing);
+    const bool finished = !hearing->killed && !ending->timed_out && !ending->sanitizer.error[0];
+    if (finished && baseline->runs &&
+        !leaks_find(hearing->catalog, hearing->evidence, all_leaks, &verdict->leak)) {
+        return false;
+    }
+    if (verdict->leak.site || sanitizer_leak) {
+        find(hearing, OUTCOME_LEAK, NULL);
+    }
+    if (finished && is_wrong(baseline, ending)) {
+        find(hearing, OUTCOME_WRONG, NULL);
+    }
+    if (!verdict->outcomes) {
+        find(hearing, OUTCOME_HANDLED, NULL);
+    }
     return true;
+}
+
+/* ---- The detail ---- */
+
+__attribute__((format(printf, 2, 3))) static void add(struct verdict *verdict, const char *format,
+                                                      ...) {
+    const size_t length = strlen(verdict->detail);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(verdict->detail + length, sizeof verdict->detail - length, format, arguments);
+    va_end(arguments);
+}
+
+static void begin_clause(struct verdict *verdict) {
+    add(verdict, "%s", verdict->detail[0] ? "; " : "");
 }
 
 static int quote_length(const char *line) {
@@ -169,101 +140,166 @@ static void describe_output(const struct ending *usual, const struct ending *end
     const char *expected = usual->output + start;
     const char *actual = ending->output + start;
     if (usual->output[same] == ending->output[same] || same - start >= QUOTE_MAX) {
-        SAY(verdict->detail, "the output differs: %" PRIu64 " bytes, against %" PRIu64,
-            ending->output_size, usual->output_size);
+        add(verdict, "the output differs: %" PRIu64 " bytes, against %" PRIu64, ending->output_size,
+            usual->output_size);
     } else {
-        SAY(verdict->detail, "line %u of the output is \"%.*s\", not \"%.*s\"", line,
-            quote_length(actual), actual, quote_length(expected), expected);
+        add(verdict, "line %u of the output is \"%.*s\", not \"%.*s\"", line, quote_length(actual),
+            actual, quote_length(expected), expected);
     }
 }
 
-static void describe_ending(const struct ending *ending, struct verdict *verdict) {
-    const char *colon = ending->message[0] ? ": " : "";
-    const char *message = ending->message;
-    if (ending->sanitizer.error[0]) {
-        SAY(verdict->detail, "AddressSanitizer: %s", ending->sanitizer.error);
-    } else if (ending->scenario != SCENARIO_PASSED) {
-        SAY(verdict->detail, "line %u: %s", ending->line, message);
+static void describe_signal(const struct scene *scene, struct verdict *verdict) {
+    const struct hv_ending *seen = &scene->ending;
+    if (!scene->launched) {
+        add(verdict, "a child, %.*s, was ", (int)sizeof seen->program, seen->program);
+    }
+    add(verdict, "killed by %s", signal_text(seen->signal).text);
+    if (seen->has_address) {
+        add(verdict, " at address 0x%" PRIx64, seen->address);
+    }
+}
+
+/* How the run as a whole ended, unless `scene` has said so. */
+static void describe_run(const struct hearing *hearing, const struct scene *scene) {
+    const struct ending *ending = hearing->ending;
+    struct verdict *verdict = hearing->verdict;
+    if (ending->scenario != SCENARIO_PASSED) {
+        begin_clause(verdict);
+        if (scene && scene->launched && ending->scenario == SCENARIO_DIED) {
+            add(verdict, "the scenario was at line %u", ending->line);
+        } else {
+            add(verdict, "line %u: %s", ending->line, ending->message);
+        }
     } else if (ending->timed_out) {
-        SAY(verdict->detail, "%s%s%s",
-            ending->flooded ? "still writing output" : "still running at the timeout", colon,
-            message);
-    } else if (ending->signal) {
-        SAY(verdict->detail, "killed by %s%s%s", signal_text(ending->signal).text, colon, message);
-    } else {
-        SAY(verdict->detail, "exit status %d%s%s", ending->status, colon, message);
+        begin_clause(verdict);
+        add(verdict, "%s",
+            ending->flooded ? "still writing output"
+            : ending->stuck ? "every thread is blocked for good"
+                            : "still running at the timeout");
+    } else if (!scene || !scene->launched) {
+        begin_clause(verdict);
+        if (ending->signal && !scene) {
+            add(verdict, "killed by %s", signal_text(ending->signal).text);
+        } else {
+            add(verdict, "exit status %d", ending->status);
+        }
     }
 }
 
-/* ---- Outcomes ---- */
+static void describe(const struct hearing *hearing) {
+    const struct ending *ending = hearing->ending;
+    struct verdict *verdict = hearing->verdict;
+    const struct scene *scene =
+        verdict->scene && verdict->scene->ending.signal ? verdict->scene : NULL;
+    const struct leak *leak = &verdict->leak;
+    if (ending->sanitizer.error[0]) {
+        add(verdict, "AddressSanitizer: %s", ending->sanitizer.error);
+        return;
+    }
+    if (scene) {
+        describe_signal(scene, verdict);
+    }
+    if (outcomes_have(verdict->outcomes, OUTCOME_WRONG) && ending->scenario == SCENARIO_PASSED) {
+        begin_clause(verdict);
+        describe_output(&hearing->baseline->first, ending, verdict);
+    }
+    if (leak->site) {
+        begin_clause(verdict);
+        add(verdict, "%s in %s block%s %s", size_text(leak->amount.bytes).text,
+            count_text(leak->amount.blocks).text, plural(leak->amount.blocks),
+            leak->lost ? "that nothing points to" : "beyond the fault-free run");
+    } else if (outcomes_have(verdict->outcomes, OUTCOME_LEAK)) {
+        begin_clause(verdict);
+        add(verdict, "LeakSanitizer: %s leaked", size_text(ending->sanitizer.leaked).text);
+    }
+    describe_run(hearing, scene);
+    if (ending->last_words[0]) {
+        add(verdict, "%s%s",
+            ending->scenario == SCENARIO_PASSED ? ": " : "; last words: ", ending->last_words);
+    }
+}
 
-static bool is_wrong(const struct baseline *baseline, const struct ending *ending) {
-    if (baseline->ending_varies) {
+/* ---- Causes ---- */
+
+#define SAY(cause, ...) snprintf((cause)->text, sizeof(cause)->text, __VA_ARGS__)
+
+/* `stack` is where the run ended, or where the leaked memory was allocated. Says nothing if the
+ * cause is to be named after a site. */
+static void name_by_stack(const json_t *stack, const json_t *failed, enum outcome outcome,
+                          struct cause *cause) {
+    const json_t *frame = json_array_get(stack, place_ending_index(stack));
+    const struct function_name in_libc = frame_shown_name(place_shared_libc_call(stack, failed));
+    if (outcome == OUTCOME_LEAK) {
+        if (in_libc.text[0]) {
+            SAY(cause, "memory allocated inside libc's %.150s is not freed", in_libc.text);
+        }
+    } else if (outcome == OUTCOME_HANG &&
+               strstr(field_text(json_array_get(stack, 0), "function"), "epoll_")) {
+        return; /* every bug that loses a request leaves a server idle in this same place */
+    } else if (in_libc.text[0] && outcome != OUTCOME_HANG) {
+        SAY(cause, "inside libc's %.150s", in_libc.text);
+    } else if (strstr(field_text(frame, "function"), "__throw_bad_alloc")) {
+        SAY(cause, "nothing catches std::bad_alloc");
+    } else if (*field_text(frame, "module")) {
+        SAY(cause, "in %s", place_of_frame(frame).text);
+    }
+}
+
+static bool name_by_site(const struct hearing *hearing, const struct site *failed,
+                         const struct site *leaker, enum outcome outcome) {
+    struct cause *cause = &hearing->verdict->causes[outcome];
+    const char *report = hearing->ending->sanitizer.error;
+    struct place place;
+    if (!place_of_site(hearing->catalog, leaker ? leaker : failed, &place)) {
         return false;
     }
-    if (baseline->first.expected) {
-        return ending->scenario == SCENARIO_UNMET;
+    if (leaker) {
+        SAY(cause, "memory allocated in %s is not freed", place.text);
+    } else if (outcome == OUTCOME_NOT_REACHED) {
+        SAY(cause, "the allocation in %s was not made", place.text);
+    } else if (strchr(report, ':') && !strstr(report, "sanitizer")) { /* not within its free() */
+        SAY(cause, "%s", report);
+    } else {
+        SAY(cause, "after a failed allocation in %s", place.text);
     }
-    return ending->status == 0 && !baseline->output_varies &&
-           ending->output_digest != baseline->first.output_digest;
+    return true;
 }
 
-static enum outcome find_outcome(const struct baseline *baseline, const struct ending *ending,
-                                 bool leaked) {
-    const bool scripted = ending->expected && ending->signal == baseline->first.signal;
-    if (!ending->fired) {
-        return OUTCOME_NOT_REACHED;
+static bool name_cause(const struct hearing *hearing, const struct site *failed,
+                       enum outcome outcome) {
+    struct catalog *catalog = hearing->catalog;
+    struct cause *cause = &hearing->verdict->causes[outcome];
+    const struct site *leaker = outcome == OUTCOME_LEAK ? hearing->verdict->leak.site : NULL;
+    const struct scene *scene = hearing->scenes[outcome];
+    bool ok = true;
+    if (scene || leaker) {
+        json_t *stack = scene ? scene_stack(catalog, scene) : catalog_stack(catalog, leaker);
+        json_t *failed_stack = catalog_stack(catalog, failed);
+        ok = stack && failed_stack;
+        name_by_stack(stack, failed_stack, outcome, cause);
+        json_decref(stack);
+        json_decref(failed_stack);
     }
-    if (ending->sanitizer.error[0]) {
-        return OUTCOME_CRASH;
-    }
-    if (ending->sanitizer.leaked > baseline->sanitizer_leaked) {
-        return OUTCOME_LEAK;
-    }
-    if (ending->signal && !scripted) {
-        return ending->signal == SIGABRT ? OUTCOME_ABORT : OUTCOME_CRASH;
-    }
-    if (ending->timed_out) {
-        return OUTCOME_HANG;
-    }
-    if (leaked) {
-        return OUTCOME_LEAK;
-    }
-    return is_wrong(baseline, ending) ? OUTCOME_WRONG : OUTCOME_HANDLED;
+    return ok && (cause->text[0] || name_by_site(hearing, failed, leaker, outcome));
 }
 
 bool judge(const struct baseline *baseline, struct catalog *catalog, const struct site *site,
-           const struct evidence *evidence, struct verdict *verdict) {
-    const struct ending *ending = &evidence->ending;
+           const struct evidence *evidence, bool all_leaks, struct verdict *verdict) {
     *verdict = (struct verdict){0};
-    if (!find_leak(catalog, evidence, verdict)) {
+    struct hearing hearing = {.baseline = baseline,
+                              .catalog = catalog,
+                              .evidence = evidence,
+                              .ending = &evidence->ending,
+                              .verdict = verdict};
+    if (!find_outcomes(&hearing, all_leaks)) {
         return false;
     }
-    verdict->outcome = find_outcome(baseline, ending, verdict->leaker != NULL);
-    verdict->leaker = verdict->outcome == OUTCOME_LEAK ? verdict->leaker : NULL;
-    describe_ending(ending, verdict);
-
-    char place[ENDING_LINE_MAX];
-    if (!name_place(catalog, verdict->leaker ? verdict->leaker : site, place)) {
-        return false;
+    for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
+        verdict->scene = verdict->scene ? verdict->scene : hearing.scenes[outcome];
+        if (outcomes_have(verdict->outcomes, outcome) && !name_cause(&hearing, site, outcome)) {
+            return false;
+        }
     }
-    if (verdict->leaker) {
-        SAY(verdict->cause, "memory allocated in %s is not freed", place);
-        SAY(verdict->detail, "%s in %s block%s beyond the fault-free run",
-            size_text(verdict->leaked.bytes).text, count_text(verdict->leaked.blocks).text,
-            plural(verdict->leaked.blocks));
-    } else if (verdict->outcome == OUTCOME_NOT_REACHED) {
-        SAY(verdict->cause, "the allocation in %s was not made", place);
-    } else if (ending->sanitizer.error[0] && strchr(ending->sanitizer.error, ':') &&
-               !strstr(ending->sanitizer.error, "sanitizer")) { /* not within its own free() */
-        SAY(verdict->cause, "%s", ending->sanitizer.error);
-    } else {
-        SAY(verdict->cause, "after a failed allocation in %s", place);
-    }
-    if (verdict->outcome == OUTCOME_LEAK && !verdict->leaker) {
-        SAY(verdict->detail, "LeakSanitizer: %s leaked", size_text(ending->sanitizer.leaked).text);
-    } else if (verdict->outcome == OUTCOME_WRONG && ending->scenario == SCENARIO_PASSED) {
-        describe_output(&baseline->first, ending, verdict);
-    }
+    describe(&hearing);
     return true;
 }

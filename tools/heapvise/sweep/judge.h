@@ -1,24 +1,28 @@
-/* Deciding a trial's outcome, and putting its cause into words. */
+/* Deciding a trial's outcomes, and putting their causes into words. */
 #ifndef HEAPVISE_SWEEP_JUDGE_H
 #define HEAPVISE_SWEEP_JUDGE_H
 
 #include "sweep/baseline.h"
+#include "sweep/leaks.h"
 #include "sweep/outcome.h"
 
-struct verdict {
-    enum outcome outcome;
-    char cause[3 * ENDING_LINE_MAX]; /* the same for trials that show the same defect */
-    char detail[2 * ENDING_LINE_MAX];
-    const struct site *leaker; /* the site that leaked most, or NULL */
-    struct amount leaked;      /* at all sites */
+/* The same for trials that show the same defect. */
+struct cause {
+    char text[2 * ENDING_LINE_MAX];
 };
 
-/* Removes from `evidence` the leftovers that the fault-free runs explain, so that only possible
- * leaks remain. Call it once for each trial. */
-void judge_sift(const struct catalog *catalog, struct evidence *evidence);
+struct verdict {
+    unsigned outcomes; /* a set, never empty */
+    struct cause causes[OUTCOME_COUNT];
+    char detail[4 * ENDING_LINE_MAX];
+    const struct scene
+        *scene; /* where it crashed, aborted or hung; or NULL. It is the evidence's. */
+    struct leak leak;
+};
 
-/* `site` is the one that was failed. False when memory runs out. */
+/* `site` is the one that was failed. With no fault-free run in the baseline, there is no `leak` or
+ * `wrong`. False when memory runs out. */
 bool judge(const struct baseline *baseline, struct catalog *catalog, const struct site *site,
-           const struct evidence *evidence, struct verdict *verdict);
+           const struct evidence *evidence, bool all_leaks, struct verdict *verdict);
 
 #endif

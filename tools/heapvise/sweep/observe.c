@@ -1,11 +1,15 @@
 #include "sweep/observe.h"
 
 #include "base/draft.h"
+#include "control/trace.h"
 #include "launch/signals.h"
 #include "report/report.h"
 #include "report/sentences.h"
 #include "report/stack.h"
+#include "sweep/activity.h"
 #include "sweep/evidence.h"
+#include "sweep/isolate.h"
+#include "sweep/printed.h"
 #include "sweep/replay.h"
 #include "sweep/sanitizer.h"
 
@@ -13,7 +17,6 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #define TICK (20 * HV_MILLISECOND)
@@ -21,15 +24,14 @@
  * timeout. */
 #define TICK_COUNTED_MAX (250 * HV_MILLISECOND)
 enum {
-    STARVATION_MAX = 20, /* a busy machine stretches a timeout by at most this factor */
-    ECHO_MAX = 1 << 20
+    STARVATION_MAX = 20 /* a busy machine stretches a timeout by at most this factor */
 };
 
 struct run {
     const struct run_order *order;
     struct hv_change settings;
     struct hv_probes probes;
-    bool shown;
+    struct activity activity;
     struct ending ending;
     FILE *out;
 };
@@ -74,15 +76,50 @@ static bool note_warnings(struct ending *ending, struct launch *launch, struct h
     return ok || out_of_memory(error);
 }
 
+static bool has_fired(const struct run *run, const struct hv_block *block) {
+    bool fired = run->ending.fired;
+    for (uint32_t i = 0;
+         run->order->target.site && i < hv_bounded(block->rule_log_count, HV_RULE_LOG_MAX); i++) {
+        const struct hv_rule_log *log = &block->rule_log[i];
+        const char *own = run->settings.rules[run->settings.rule_count - 1].text;
+        fired |= log->fired && strncmp(log->text, own, sizeof log->text) == 0;
+    }
+    return fired;
+}
+
+/* A replay shows its trial, but not an attempt that missed the site and is made again. */
+static bool is_shown(const struct run *run) {
+    const struct run_order *order = run->order;
+    return order->plan->replay.site && order->target.site &&
+           (run->ending.fired || order->last_attempt);
+}
+
+/* Call often while the run goes on. Returns whether it may as well be ended. */
+static bool is_stuck(struct run *run, const struct launch *launch) {
+    if (!run->order->target.site) {
+        activity_measure(&run->activity, launch->tracer);
+        return false;
+    }
+    run->ending.stuck =
+        !run->order->plan->stops && activity_is_stuck(&run->activity, launch->tracer);
+    return run->ending.stuck;
+}
+
+static void note_alias(struct alias *alias, const struct hv_block *block) {
+    char path[HV_NAME_MAX];
+    snprintf(path, sizeof path, "%.*s", HV_NAME_MAX - 1, block->processes[0].executable);
+    snprintf(alias->file, sizeof alias->file, "%.255s", base_name(path));
+    snprintf(path, sizeof path, "%.*s", HV_NAME_MAX - 1, block->run.command);
+    snprintf(alias->name, sizeof alias->name, "%.255s", base_name(path));
+}
+
 static bool take_evidence(struct run *run, struct launch *launch, struct hv_error *error) {
     const struct hv_block *block = launch->block;
     const bool fault_free = !run->order->target.site;
-    for (uint32_t i = 0; !fault_free && i < hv_bounded(block->rule_log_count, HV_RULE_LOG_MAX);
-         i++) {
-        const struct hv_rule_log *log = &block->rule_log[i];
-        const char *own = run->settings.rules[run->settings.rule_count - 1].text;
-        run->ending.fired |= log->fired && strncmp(log->text, own, sizeof log->text) == 0;
-    }
+    run->ending.fired = has_fired(run, block);
+    run->ending.untraced |= run->order->traced && !block->trace.attached;
+    run->ending.trace_problem = block->trace.problem;
+    note_alias(&run->ending.alias, block);
     run->ending.status = launch->status;
     evidence_write_program(run->out, launch, run->order->catalog, fault_free);
     return !fault_free || note_warnings(&run->ending, launch, error);
@@ -131,19 +168,15 @@ static bool is_overdue(struct launch *launch, uint64_t elapsed, uint64_t timeout
     return elapsed - timeout >= queued || elapsed / STARVATION_MAX >= timeout;
 }
 
-static uint64_t file_size(int file) {
-    struct stat facts;
-    return fstat(file, &facts) == 0 ? (uint64_t)facts.st_size : 0;
-}
-
 static bool attend(struct run *run, struct launch *launch, const int streams[static 3],
                    struct hv_error *error) {
     struct ending *ending = &run->ending;
     uint64_t elapsed = 0;
     for (uint64_t last = hv_now(); !ending->timed_out && !launch_poll(launch);) {
-        ending->flooded = file_size(streams[STDOUT_FILENO]) > run->order->output_most ||
-                          file_size(streams[STDERR_FILENO]) > run->order->output_most;
-        ending->timed_out = ending->flooded || is_overdue(launch, elapsed, run->order->timeout);
+        ending->flooded = printed_size(streams[STDOUT_FILENO]) > run->order->output_most ||
+                          printed_size(streams[STDERR_FILENO]) > run->order->output_most;
+        ending->timed_out = ending->flooded || is_stuck(run, launch) ||
+                            is_overdue(launch, elapsed, run->order->timeout);
         siginfo_t signal;
         if (!ending->timed_out && signals_wait(TICK, &signal) && signals_is_stop(signal.si_signo)) {
             return hv_fail(error, "a run was stopped by %s", signal_text(signal.si_signo).text);
@@ -152,41 +185,10 @@ static bool attend(struct run *run, struct launch *launch, const int streams[sta
         elapsed += now - last < TICK_COUNTED_MAX ? now - last : TICK_COUNTED_MAX;
         last = now;
     }
+    if (ending->timed_out) {
+        hv_trace_find_hang(launch->block);
+    }
     return true;
-}
-
-static bool read_output(int file, struct ending *ending, struct hv_error *error) {
-    char chunk[1 << 16];
-    ending->output_digest = DIGEST_START;
-    ssize_t size = pread(file, ending->output, sizeof ending->output - 1, 0);
-    while (size > 0 && !ending->timed_out &&
-           (size = pread(file, chunk, sizeof chunk, (off_t)ending->output_size)) > 0) {
-        ending->output_digest = digest_add(ending->output_digest, chunk, (size_t)size);
-        ending->output_size += (uint64_t)size;
-    }
-    return size >= 0 || hv_fail(error, "can't read the program's output: %s", strerror(errno));
-}
-
-static void read_last_line(int file, char line[static ENDING_LINE_MAX]) {
-    const uint64_t size = file_size(file);
-    const uint64_t start = size < ENDING_LINE_MAX ? 0 : size - (ENDING_LINE_MAX - 1);
-    char tail[ENDING_LINE_MAX] = "";
-    ssize_t length = pread(file, tail, sizeof tail - 1, (off_t)start);
-    while (length > 0 && strchr(" \r\n", tail[length - 1])) {
-        tail[--length] = '\0';
-    }
-    const char *newline = strrchr(tail, '\n');
-    snprintf(line, ENDING_LINE_MAX, "%s", newline ? newline + 1 : tail);
-}
-
-static void echo(int file, FILE *out) {
-    char chunk[1 << 16];
-    off_t done = 0;
-    for (ssize_t size; done < ECHO_MAX && (size = pread(file, chunk, sizeof chunk, done)) > 0;) {
-        done += size;
-        fwrite(chunk, 1, (size_t)size, out);
-    }
-    fflush(out);
 }
 
 /* A shell reports the death of a program that it ran as 128 + signal. */
@@ -217,12 +219,12 @@ static bool observe_program(struct run *run, struct hv_error *error) {
     run->ending.signal = ok ? fatal_signal(&launch) : 0;
     launch_close(&launch);
     if (ok) {
-        ok = read_output(streams[STDOUT_FILENO], &run->ending, error);
-        read_last_line(streams[STDERR_FILENO], run->ending.message);
+        ok = printed_digest(streams[STDOUT_FILENO], &run->ending, error);
+        printed_last_words(streams[STDERR_FILENO], run->ending.last_words);
     }
-    if (ok && run->shown) {
-        echo(streams[STDOUT_FILENO], stdout);
-        echo(streams[STDERR_FILENO], stderr);
+    if (ok && is_shown(run)) {
+        printed_echo(streams[STDOUT_FILENO], stdout);
+        printed_echo(streams[STDERR_FILENO], stderr);
     }
     for (size_t i = 0; i < HV_COUNT(start.streams); i++) {
         if (streams[i] >= 0) {
@@ -233,6 +235,22 @@ static bool observe_program(struct run *run, struct hv_error *error) {
 }
 
 /* ---- A scenario ---- */
+
+static enum scenario_advice advise(void *context, struct launch *launch) {
+    return launch->pid && is_stuck(context, launch) ? SCENARIO_GIVE_UP : SCENARIO_KEEP_WAITING;
+}
+
+static void last_look(void *context, struct launch *launch, int log, bool running) {
+    struct run *run = context;
+    if (running) {
+        hv_trace_find_hang(launch->block);
+    }
+    printed_last_words(log, run->ending.last_words);
+    run->ending.fired = has_fired(run, launch->block);
+    if (is_shown(run)) {
+        printed_echo(log, stdout);
+    }
+}
 
 static bool inspect(void *context, struct launch *launch, bool forced, struct hv_error *error) {
     struct run *run = context;
@@ -248,7 +266,9 @@ static bool observe_scenario(struct run *run, struct hv_error *error) {
         .settings = &run->settings,
         .probes = &run->probes,
         .timeout = run->order->timeout,
-        .explain = run->shown,
+        .explain = run->order->plan->replay.site && run->order->target.site,
+        .advise = advise,
+        .last_look = last_look,
         .inspect = inspect,
         .context = run,
     };
@@ -266,7 +286,7 @@ static bool observe_scenario(struct run *run, struct hv_error *error) {
     }
     snprintf(ending->message, sizeof ending->message, "%.*s", ENDING_LINE_MAX - 1,
              result.cause.text);
-    if (run->shown && result.details) {
+    if (is_shown(run) && result.details) {
         fputs(result.details, stderr);
     }
     free(result.details);
@@ -284,6 +304,14 @@ static bool prepare(struct run *run, struct hv_error *error) {
             return false;
         }
     }
+    if (plan->stops && run->settings.rule_count) {
+        struct hv_rule *own = &run->settings.rules[run->settings.rule_count - 1];
+        char text[sizeof own->text + sizeof ",stop"];
+        snprintf(text, sizeof text, "%s,stop", own->text);
+        if (!hv_rule_parse(text, own, error)) {
+            return false;
+        }
+    }
     return plan->selectors.terms || hv_rule_parse("always", &run->probes.census, error);
 }
 
@@ -292,18 +320,25 @@ bool observe(const struct run_order *order, FILE *out, struct hv_error *error) {
     struct run run = {
         .order = order,
         .settings = plan->settings,
-        .probes = {.profile = true, .tidy_exit = true, .census = plan->selectors},
-        .shown = plan->replay.site && order->target.site,
+        .probes = {.profile = true,
+                   .tidy_exit = true,
+                   .traced = order->traced,
+                   .census = plan->selectors},
+        .activity = {.has_clients = plan->scenario != NULL},
+        .ending = {.timeout = order->timeout},
         .out = out,
     };
     char reports[PATH_MAX];
-    if (!prepare(&run, error) || !sanitizer_begin(reports, error)) {
+    if ((plan->isolate && !isolate_network(error)) || !prepare(&run, error) ||
+        !sanitizer_begin(reports, error)) {
         return false;
     }
     const uint64_t start = hv_now();
     const bool ok = plan->scenario ? observe_scenario(&run, error) : observe_program(&run, error);
     run.ending.duration = hv_now() - start;
-    const int problem = sanitizer_end(reports, &run.ending.sanitizer, run.shown ? stderr : NULL);
+    run.ending.asleep = run.activity.asleep;
+    const int problem =
+        sanitizer_end(reports, &run.ending.sanitizer, is_shown(&run) ? stderr : NULL);
     evidence_write_ending(out, &run.ending);
     return ok && (!problem || hv_fail(error, "can't look for a sanitizer's reports in %.300s: %s",
                                       reports, strerror(problem)));

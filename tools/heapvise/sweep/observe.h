@@ -10,6 +10,8 @@ struct run_order {
     const struct catalog *catalog;
     struct target target; /* all zeros for a fault-free run */
     uint64_t timeout;
+    bool traced;
+    bool last_attempt;    /* a replay shows this run even if it does not reach the site */
     uint64_t output_most; /* bytes on either stream, past which the run counts as endless */
 };
 

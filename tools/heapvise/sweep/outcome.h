@@ -4,7 +4,7 @@
 
 #include "base/error.h"
 
-/* In the order that reports list them. */
+/* A trial may have several. The first of them, in this order, is its `outcome` in JSON. */
 enum outcome {
     OUTCOME_CRASH,
     OUTCOME_ABORT,
@@ -16,13 +16,19 @@ enum outcome {
     OUTCOME_COUNT,
 };
 
-/* A set of outcomes has a bit for each. These are the ones that show a defect. */
+/* A set of outcomes has a bit for each. */
 enum {
-    OUTCOMES_DEFECTS = (1 << OUTCOME_NOT_REACHED) - 1
+    OUTCOMES_DEFECTS = (1 << OUTCOME_NOT_REACHED) - 1,
+    OUTCOMES_COMPARED = 1 << OUTCOME_LEAK | 1 << OUTCOME_WRONG, /* seen against a fault-free run */
 };
 
 static inline bool outcomes_have(unsigned set, enum outcome outcome) {
     return (set >> outcome) & 1U;
+}
+
+/* The set must not be empty. */
+static inline enum outcome outcomes_first(unsigned set) {
+    return (enum outcome)__builtin_ctz(set);
 }
 
 const char *outcome_name(enum outcome outcome);

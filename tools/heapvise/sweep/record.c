@@ -3,6 +3,7 @@
 #include "base/json.h"
 #include "sweep/accept.h"
 #include "sweep/document.h"
+#include "sweep/labels.h"
 #include "sweep/replay.h"
 #include "sweep/state.h"
 
@@ -24,68 +25,104 @@ static json_t *put_new(json_t *object, const char *key, json_t *container) {
     return object_put(object, key, container) ? container : NULL;
 }
 
-static bool put_leak(struct sweep *sweep, json_t *item, const struct verdict *verdict) {
-    if (!verdict->leaker) {
+static bool put_leak(struct sweep *sweep, json_t *item, const struct leak *found) {
+    if (!found->site) {
         return object_put(item, "leak", json_null());
     }
     json_t *leak = put_new(item, "leak", json_object());
-    return leak && object_put(leak, "blocks", count_to_json(verdict->leaked.blocks)) &&
-           object_put(leak, "bytes", count_to_json(verdict->leaked.bytes)) &&
-           object_put(leak, "site", id_or_null(verdict->leaker->id)) &&
-           object_put(leak, "stack", catalog_stack(&sweep->catalog, verdict->leaker));
+    return leak && object_put(leak, "blocks", count_to_json(found->amount.blocks)) &&
+           object_put(leak, "bytes", count_to_json(found->amount.bytes)) &&
+           object_put(leak, "site", id_or_null(found->site->id)) &&
+           object_put(leak, "stack", catalog_stack(&sweep->catalog, found->site));
 }
 
-/* For a site on an error path: returns its trigger's item, if failing the trigger alone gave the
- * same finding. The finding is then blamed on the trigger, and not on this site. */
+/* For a site on an error path: returns its trigger's result, if failing the trigger alone gave the
+ * same. The finding is then blamed on the trigger, and not on this site. */
 static const json_t *find_origin(const json_t *items, const struct trial *trial,
-                                 const struct verdict *verdict) {
+                                 enum outcome outcome, const char *cause) {
     const struct phrase trigger = site_text(trial->target.trigger);
     for (size_t i = 0; trial->target.trigger && i < json_array_size(items); i++) {
         const json_t *item = json_array_get(items, i);
-        if (field_is(item, "site", trigger.text) &&
-            field_is(item, "outcome", outcome_name(verdict->outcome)) &&
-            (verdict->outcome == OUTCOME_WRONG || field_is(item, "cause", verdict->cause))) {
-            return item;
+        const json_t *result;
+        for (size_t j = 0;
+             field_is(item, "site", trigger.text) && (result = document_result(item, j)); j++) {
+            if (field_is(result, "outcome", outcome_name(outcome)) &&
+                (outcome == OUTCOME_WRONG || field_is(result, "cause", cause))) {
+                return result;
+            }
         }
     }
     return NULL;
 }
 
-static bool add_item(struct sweep *sweep, json_t *items, const struct trial *trial,
-                     struct hv_error *error) {
+static json_t *make_result(const struct sweep *sweep, const json_t *item, enum outcome outcome,
+                           const char *cause, const json_t *origin) {
     const struct sweep_plan *plan = sweep->plan;
+    json_t *entry = NULL;
+    if (outcomes_have(plan->fail_on | OUTCOMES_DEFECTS, outcome) ||
+        (plan->strict && outcome == OUTCOME_NOT_REACHED)) {
+        entry = accept_find(plan->accept, item, outcome, &sweep->baseline.first.alias);
+        entry = entry ? entry : json_object_get(origin, "accepted");
+    }
+    json_t *result = json_object();
+    if (!object_put(result, "outcome", json_string(outcome_name(outcome))) ||
+        !object_put(result, "cause", text(origin ? field_text(origin, "cause") : cause)) ||
+        !object_put(result, "accepted", entry ? json_incref(entry) : json_null())) {
+        json_decref(result);
+        return NULL;
+    }
+    return result;
+}
+
+/* The item's own outcome and cause are those of its first result. It counts as accepted only if
+ * every result is. */
+static bool put_results(const struct sweep *sweep, const json_t *items, json_t *item,
+                        const struct trial *trial, const struct verdict *verdict) {
+    json_t *outcomes = put_new(item, "outcomes", json_array());
+    json_t *results = put_new(item, "results", json_array());
+    bool ok = outcomes && results;
+    bool accepted = true;
+    for (enum outcome outcome = 0; ok && outcome < OUTCOME_COUNT; outcome++) {
+        if (outcomes_have(verdict->outcomes, outcome)) {
+            const char *cause = verdict->causes[outcome].text;
+            json_t *result =
+                make_result(sweep, item, outcome, cause, find_origin(items, trial, outcome, cause));
+            accepted &= *field_text(result, "accepted") != '\0';
+            ok = json_array_append_new(results, result) == 0 &&
+                 json_array_append(outcomes, json_object_get(result, "outcome")) == 0;
+        }
+    }
+    return ok && json_object_update(item, json_array_get(results, 0)) == 0 &&
+           (accepted || object_put(item, "accepted", json_null()));
+}
+
+static bool add_item(struct sweep *sweep, json_t *items, const struct trial *trial,
+                     const json_t *labels, struct hv_error *error) {
     const struct site *site = catalog_find(&sweep->catalog, trial->target.site);
     struct verdict verdict;
     if (!judge_trial(sweep, trial, &verdict, error)) {
         return false;
     }
-    const json_t *origin = find_origin(items, trial, &verdict);
     const char *call = hv_call_name(site->call);
     json_t *item = json_object();
     if (json_array_append_new(items, item) != 0 ||
         !object_put(item, "site", id_or_null(site->id)) ||
+        !object_put(item, "name", json_incref(json_object_get(labels, field_text(item, "site")))) ||
         !object_put(item, "after", id_or_null(trial->target.trigger)) ||
         !object_put(item, "covers", trial->covers ? json_incref(trial->covers) : json_null()) ||
-        !object_put(item, "outcome", json_string(outcome_name(verdict.outcome))) ||
-        !object_put(item, "cause", text(origin ? field_text(origin, "cause") : verdict.cause)) ||
         !object_put(item, "detail", text(verdict.detail)) ||
         !object_put(item, "call", call ? json_string(call) : json_null()) ||
         !object_put(item, "size", count_to_json(site->size)) ||
         !object_put(item, "seconds", seconds(trial->evidence.ending.duration)) ||
         !object_put(item, "stack", catalog_stack(&sweep->catalog, site)) ||
-        !put_leak(sweep, item, &verdict)) {
+        !object_put(item, "ended_at",
+                    verdict.scene ? scene_stack(&sweep->catalog, verdict.scene) : json_null()) ||
+        !put_leak(sweep, item, &verdict.leak) ||
+        !put_results(sweep, items, item, trial, &verdict)) {
         return out_of_memory(error);
     }
-    json_t *entry = NULL;
-    if (outcomes_have(plan->fail_on | OUTCOMES_DEFECTS, verdict.outcome) ||
-        (plan->strict && verdict.outcome == OUTCOME_NOT_REACHED)) {
-        entry = accept_find(plan->accept, item);
-        entry = entry ? entry : json_object_get(origin, "accepted");
-    }
-    json_t *replay = replay_command(plan, trial->target, verdict.outcome, sweep->timeout, error);
-    return replay && ((object_put(item, "replay", replay) &&
-                       object_put(item, "accepted", entry ? json_incref(entry) : json_null())) ||
-                      out_of_memory(error));
+    json_t *replay = replay_command(sweep->plan, trial->target, &verdict, sweep->timeout, error);
+    return replay && (object_put(item, "replay", replay) || out_of_memory(error));
 }
 
 static bool put_lists(const struct sweep *sweep, json_t *document) {
@@ -99,6 +136,12 @@ static bool put_lists(const struct sweep *sweep, json_t *document) {
               baseline_warn(&sweep->baseline, &sweep->catalog, warnings);
     if (ok && plan->input->warning) {
         ok = json_array_append_new(warnings, text(plan->input->warning)) == 0;
+    }
+    if (ok && sweep->untraced[0]) {
+        ok = array_printf(warnings,
+                          "%s, so findings don't say where a run ended, a child's crash may be "
+                          "missed, and blocks that are still reachable count as leaks",
+                          sweep->untraced);
     }
     for (const char *const *word = plan->argv; ok && *word; word++) {
         ok = json_array_append_new(command, text(*word)) == 0;
@@ -124,6 +167,7 @@ bool record_sweep(struct sweep *sweep, json_t *document, struct hv_error *error)
                     object_put(document, "scenario", json_boolean(plan->scenario)) &&
                     object_put(document, "settings", replay_settings(plan)) &&
                     object_put(document, "once", json_boolean(plan->once)) &&
+                    object_put(document, "leaks", json_string(plan->all_leaks ? "all" : "lost")) &&
                     object_put(document, "accept", json_incref(plan->accept)) &&
                     object_put(document, "build", id_or_null(sweep->build)) &&
                     object_put(document, "census", id_or_null(sweep->sites_digest)) &&
@@ -133,13 +177,11 @@ bool record_sweep(struct sweep *sweep, json_t *document, struct hv_error *error)
                     object_put(document, "interrupted", json_boolean(sweep->interrupted)) &&
                     object_put(document, "untried", count_to_json(untried));
     json_t *items = ok ? put_new(document, "sites", json_array()) : NULL;
-    if (!items) {
-        return out_of_memory(error);
+    json_t *labels = items ? labels_make(&sweep->catalog) : NULL;
+    bool added = labels || out_of_memory(error);
+    for (size_t i = 0; added && i < sweep->trial_count; i++) {
+        added = !sweep->trials[i].done || add_item(sweep, items, &sweep->trials[i], labels, error);
     }
-    for (size_t i = 0; i < sweep->trial_count; i++) {
-        if (sweep->trials[i].done && !add_item(sweep, items, &sweep->trials[i], error)) {
-            return false;
-        }
-    }
-    return true;
+    json_decref(labels);
+    return added;
 }

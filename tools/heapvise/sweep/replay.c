@@ -92,7 +92,7 @@ static void add_flag(struct script *script, const char *setting) {
 struct replay {
     const struct sweep_plan *plan;
     struct target target;
-    enum outcome outcome;
+    const struct verdict *verdict;
     uint64_t timeout;
     char folder[PATH_MAX], tool[PATH_MAX];
 };
@@ -114,7 +114,7 @@ static void add_settings(struct script *script, const struct sweep_plan *plan, b
  * form is also the one to use with a debugger. */
 static void add_run(struct script *script, const struct replay *replay) {
     FILE *out = script->command.stream;
-    if (replay->outcome == OUTCOME_HANG) {
+    if (outcomes_have(replay->verdict->outcomes, OUTCOME_HANG)) {
         fprintf(out, " timeout -v -k 5 %g", (double)replay->timeout / HV_SECOND);
     }
     script_add_word(script, replay->tool);
@@ -130,16 +130,18 @@ static void add_run(struct script *script, const struct replay *replay) {
 }
 
 /* A replay with `heapvise sweep --replay`, for outcomes that need a fault-free run to compare with,
- * such as a leak. */
+ * such as a leak, and for a run that must stay isolated. */
 static void add_sweep(struct script *script, const struct replay *replay) {
     const struct sweep_plan *plan = replay->plan;
     FILE *out = script->command.stream;
     script_add_word(script, replay->tool);
     fputs(plan->once ? " sweep --once" : " sweep", out);
+    fputs(plan->isolate ? " --isolate" : "", out);
+    fputs(plan->all_leaks ? " --leaks all" : "", out);
     add_settings(script, plan, true);
-    if (plan->timeout) {
+    if (plan->timeout || outcomes_have(replay->verdict->outcomes, OUTCOME_HANG)) {
         fprintf(out, " --timeout %" PRIu64 "ms",
-                (plan->timeout + HV_MILLISECOND - 1) / HV_MILLISECOND);
+                (replay->timeout + HV_MILLISECOND - 1) / HV_MILLISECOND);
     }
     fputs(" --replay ", out);
     if (replay->target.trigger) {
@@ -159,7 +161,10 @@ static void add_command(struct script *script, const struct replay *replay) {
     if (piped) {
         script_add_input(script, input->bytes, input->size);
     }
-    if (plan->scenario || replay->outcome == OUTCOME_LEAK || replay->outcome == OUTCOME_WRONG) {
+    /* A child's crash does not show in the exit status of `heapvise run`. */
+    const struct scene *scene = replay->verdict->scene;
+    if (plan->scenario || plan->isolate || replay->verdict->outcomes & OUTCOMES_COMPARED ||
+        (scene && scene->ending.signal && !scene->launched)) {
         add_sweep(script, replay);
     } else {
         add_run(script, replay);
@@ -174,9 +179,9 @@ static void add_command(struct script *script, const struct replay *replay) {
     }
 }
 
-json_t *replay_command(const struct sweep_plan *plan, struct target target, enum outcome outcome,
-                       uint64_t timeout, struct hv_error *error) {
-    struct replay replay = {.plan = plan, .target = target, .outcome = outcome, .timeout = timeout};
+json_t *replay_command(const struct sweep_plan *plan, struct target target,
+                       const struct verdict *verdict, uint64_t timeout, struct hv_error *error) {
+    struct replay replay = {.plan = plan, .target = target, .verdict = verdict, .timeout = timeout};
     if (!getcwd(replay.folder, sizeof replay.folder) ||
         readlink("/proc/self/exe", replay.tool, sizeof replay.tool - 1) < 0) {
         hv_fail(error, "can't find the working directory or heapvise itself: %s", strerror(errno));

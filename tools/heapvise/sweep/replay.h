@@ -2,7 +2,7 @@
 #ifndef HEAPVISE_SWEEP_REPLAY_H
 #define HEAPVISE_SWEEP_REPLAY_H
 
-#include "sweep/outcome.h"
+#include "sweep/judge.h"
 #include "sweep/sweep.h"
 
 /* The buffer is longer than the longest valid rule. A rule that is too long is then refused by the
@@ -17,7 +17,7 @@ struct rule_text site_rule(const struct sweep_plan *plan, uint64_t site);
 json_t *replay_settings(const struct sweep_plan *plan);
 
 /* One printable line for any POSIX shell, from any folder. NULL on failure. */
-json_t *replay_command(const struct sweep_plan *plan, struct target target, enum outcome outcome,
-                       uint64_t timeout, struct hv_error *error);
+json_t *replay_command(const struct sweep_plan *plan, struct target target,
+                       const struct verdict *verdict, uint64_t timeout, struct hv_error *error);
 
 #endif

@@ -10,6 +10,7 @@ struct trial {
     struct target target;
     json_t *covers; /* for a site on an error path, the new calls that it stands for */
     bool done;
+    unsigned attempts;
     struct evidence evidence;
 };
 
@@ -26,11 +27,20 @@ struct sweep {
     size_t runs;
     int interrupted;
 
-    /* The stage that is running. Its jobs are fault-free runs if this is set, and otherwise the
-     * trials from `first_trial` on. */
-    bool fault_free;
-    size_t first_trial, done, total;
+    unsigned workers;
+    bool traced;        /* whether runs are given a tracer */
+    char untraced[128]; /* why they are not, unless that was asked for */
+    /* How the first run ended, while an untraced one is made to see if the tracer was to blame. */
+    bool doubts_tracer;
+    struct ending doubted;
+    bool confirming; /* the trials are over, so a bad fault-free run no longer stops the sweep */
+
+    /* The stage that is running. Its jobs are the trials with these numbers or, if there are none,
+     * fault-free runs. */
+    size_t *queue;
+    size_t done, total;
     struct progress progress;
+    pid_t announced; /* the last process that a replay has stopped */
 };
 
 bool judge_trial(struct sweep *sweep, const struct trial *trial, struct verdict *verdict,

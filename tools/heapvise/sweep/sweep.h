@@ -2,13 +2,17 @@
  *
  *   sweep.c, record.c           the order of the runs; the document that records them
  *   input.c, accept.c           standard input; the file of accepted sites
- *   observe.c, sanitizer.c      one run, in a worker
+ *   observe.c, isolate.c        one run, in a worker; its private network
+ *   printed.c, sanitizer.c      what it printed; what a sanitizer reported
+ *   activity.c, waits.c         whether it is asleep, or blocked for good
  *   evidence.c, catalog.c       what a worker hands back; the sites seen so far
  *   cover.c                     which of the sites on error paths are tried
  *   baseline.c, judge.c         what is normal for the program; how a trial differs from that
+ *   leaks.c, place.c            which blocks are leaks; which frame is to blame
  *   replay.c, script.c          the rules and the command that repeat a trial; shell quoting
- *   progress.c                  the progress line
- *   document.c, write.c         reading and merging documents; text, HTML and JUnit
+ *   labels.c, progress.c        names for sites that survive a rebuild; the progress line
+ *   document.c, findings.c      reading and merging documents; grouping and ranking their sites
+ *   write.c                     text, HTML and JUnit
  *
  * A *trial* is a run with one site failing. A site that only an error path reaches is tried
  * together with its *trigger*, the site whose failure leads there. */
@@ -35,12 +39,16 @@ struct sweep_plan {
     struct hv_rule selectors;  /* no terms to try every site */
     bool once;
     bool strict;
+    bool isolate;
+    bool all_leaks;
     uint64_t timeout; /* 0 to scale it from the fault-free run */
     unsigned workers;
+    bool more_workers; /* `workers` is the number of cores, and runs that sleep may exceed it */
     struct shard shard;
     unsigned fail_on;     /* a bit for each enum outcome */
     json_t *accept;       /* from accept_load() */
     struct target replay; /* if its site is not 0, the only trial, whose output is shown */
+    bool stops;           /* the replay stops at the fault, for a debugger */
 };
 
 /* Returns the sweep's document, or NULL. If a signal stops the sweep, `*interrupted` is that

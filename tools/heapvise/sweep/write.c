@@ -6,7 +6,9 @@
 #include "report/html/page.h"
 #include "report/judgement.h"
 #include "report/stack.h"
-#include "sweep/document.h"
+#include "sweep/accept.h"
+#include "sweep/findings.h"
+#include "sweep/place.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -22,6 +24,8 @@ static void write_site(const json_t *site, FILE *out) {
     if (*field_text(site, "detail")) {
         print_line(out, "  ", field_text(site, "detail"));
     }
+    const json_t *ended = json_object_get(site, "ended_at");
+    stack_write_around(ended, place_ending_index(ended), FRAMES_SHOWN, out);
     fputs("  failing site ", out);
     print_escaped(out, field_text(site, "site"));
     if (*field_text(site, "call")) {
@@ -38,21 +42,6 @@ static void write_site(const json_t *site, FILE *out) {
         stack_write(leaked, FRAMES_SHOWN, out);
     }
     print_line(out, "  replay: ", field_text(site, "replay"));
-}
-
-static int compare_causes(const json_t *a, const json_t *b) {
-    const int order = (int)document_outcome(a) - (int)document_outcome(b);
-    const char *key = *field_text(a, "cause") || *field_text(b, "cause") ? "cause" : "site";
-    return order ? order : strcmp(field_text(a, key), field_text(b, key));
-}
-
-/* Within a cause, the simplest replay comes first. */
-static int by_cause(const void *left, const void *right) {
-    const json_t *a = *(const json_t *const *)left;
-    const json_t *b = *(const json_t *const *)right;
-    int order = compare_causes(a, b);
-    order = order ? order : strcmp(field_text(a, "after"), field_text(b, "after"));
-    return order ? order : strcmp(field_text(a, "site"), field_text(b, "site"));
 }
 
 /* Writes one line for another site of the same finding. It names the first frame in which that
@@ -77,59 +66,73 @@ static void write_other(const json_t *shown, const json_t *other, FILE *out) {
     fputc('\n', out);
 }
 
-static void write_group(const json_t *document, const json_t *const *sites, size_t count,
-                        FILE *out) {
-    const bool fails = document_site_fails(document, sites[0]);
+/* Writes entries that together accept the finding. One names the outcome only if that is all that
+ * its sites have. False when memory runs out. */
+static bool write_acceptance(const struct member *members, size_t count, FILE *out) {
+    bool several = false;
+    for (size_t i = 0; i < count; i++) {
+        several |= document_result(members[i].site, 1) != NULL;
+    }
+    json_t *written = json_object();
+    bool ok = written != NULL;
+    for (size_t i = 0; ok && i < count; i++) {
+        const struct accept_entry entry = accept_suggest(members[i].site);
+        if (!json_object_get(written, entry.text)) {
+            fprintf(out, "  %s %s%s%s\n", i ? "       " : "accept:", entry.text, several ? "" : " ",
+                    several ? "" : outcome_name(document_outcome(members[i].result)));
+            ok = json_object_set_new(written, entry.text, json_null()) == 0;
+        }
+    }
+    json_decref(written);
+    return ok;
+}
+
+static bool write_finding(const struct member *members, size_t count, FILE *out) {
+    const bool fails = members->fails;
     print_coloured(out, fails ? COLOUR_RED : COLOUR_YELLOW,
-                   outcome_name(document_outcome(sites[0])));
+                   outcome_name(document_outcome(members->result)));
     fputs(": ", out);
-    print_escaped(out, field_text(sites[0], "cause"));
-    fprintf(out, " [%zu site%s%s]\n", count, plural(count), fails ? "" : ", not in --fail-on");
-    write_site(sites[0], out);
+    print_escaped(out, field_text(members->result, "cause"));
+    fprintf(out, " [%zu site%s", count, plural(count));
+    const json_t *result;
+    for (size_t i = 0; (result = document_result(members->site, i)); i++) {
+        if (result != members->result) {
+            fprintf(out, ", also %s", outcome_name(document_outcome(result)));
+        }
+    }
+    fprintf(out, "%s]\n", fails ? "" : ", not in --fail-on");
+    write_site(members->site, out);
     for (size_t i = 1; i < count && i <= OTHERS_SHOWN; i++) {
-        write_other(sites[0], sites[i], out);
+        write_other(members->site, members[i].site, out);
     }
     if (count - 1 > OTHERS_SHOWN) {
         fprintf(out, "  and %zu more, listed by --json\n", count - 1 - OTHERS_SHOWN);
     }
+    const bool ok = write_acceptance(members, count, out);
     fputc('\n', out);
+    return ok;
 }
 
-static bool is_shown(const json_t *document, const json_t *site) {
-    return document_site_fails(document, site) ||
-           (outcomes_have(OUTCOMES_DEFECTS, document_outcome(site)) &&
-            !*field_text(site, "accepted"));
-}
-
-/* Counts the groups that fail the sweep. */
+/* Counts those that fail the sweep. */
 static bool write_findings(const json_t *document, size_t *failing, FILE *out) {
-    const json_t *sites = json_object_get(document, "sites");
-    const json_t **shown = calloc(json_array_size(sites) + 1, sizeof(json_t *));
-    if (!shown) {
-        return false;
+    struct findings findings;
+    bool ok = findings_collect(document, &findings);
+    for (size_t first = 0, count; ok && first < findings.count; first += count) {
+        count = findings_size(&findings, first);
+        ok = write_finding(findings.members + first, count, out);
+        *failing += findings.members[first].fails;
     }
-    size_t count = 0;
-    for (size_t i = 0; i < json_array_size(sites); i++) {
-        if (is_shown(document, json_array_get(sites, i))) {
-            shown[count++] = json_array_get(sites, i);
-        }
-    }
-    qsort(shown, count, sizeof(json_t *), by_cause);
-    for (size_t start = 0, end = 0; start < count; start = end) {
-        while (end < count && compare_causes(shown[start], shown[end]) == 0) {
-            end++;
-        }
-        write_group(document, shown + start, end - start, out);
-        *failing += document_site_fails(document, shown[start]);
-    }
-    free(shown);
-    return true;
+    free(findings.members);
+    return ok;
 }
 
 static bool is_used(const json_t *sites, const char *entry) {
     for (size_t i = 0; i < json_array_size(sites); i++) {
-        if (field_is(json_array_get(sites, i), "accepted", entry)) {
-            return true;
+        const json_t *result;
+        for (size_t j = 0; (result = document_result(json_array_get(sites, i), j)); j++) {
+            if (field_is(result, "accepted", entry)) {
+                return true;
+            }
         }
     }
     return false;
@@ -141,7 +144,7 @@ static void warn_of_unreached(const json_t *document, FILE *out) {
     for (size_t i = 0; i < json_array_size(sites); i++) {
         const json_t *site = json_array_get(sites, i);
         count += document_outcome(site) == OUTCOME_NOT_REACHED && !*field_text(site, "accepted") &&
-                 !document_site_fails(document, site);
+                 !document_result_fails(document, site);
     }
     if (count) {
         fprintf(
@@ -178,7 +181,10 @@ static void write_totals(const json_t *document, size_t failing, FILE *out) {
     size_t accepted = 0;
     for (size_t i = 0; i < total; i++) {
         const json_t *site = json_array_get(sites, i);
-        counts[document_outcome(site)]++;
+        const json_t *result;
+        for (size_t j = 0; (result = document_result(site, j)); j++) {
+            counts[document_outcome(result)]++;
+        }
         triggered += *field_text(site, "after") != '\0';
         accepted += *field_text(site, "accepted") != '\0';
     }
@@ -187,7 +193,8 @@ static void write_totals(const json_t *document, size_t failing, FILE *out) {
         fprintf(out, " (%s on error paths)", count_text(triggered).text);
     }
     if (field_count(document, "runs")) {
-        fprintf(out, " in %s runs", count_text(field_count(document, "runs")).text);
+        const uint64_t runs = field_count(document, "runs");
+        fprintf(out, " in %s run%s", count_text(runs).text, plural(runs));
     }
     const char *separator = ": ";
     for (enum outcome outcome = 0; outcome < OUTCOME_COUNT; outcome++) {
@@ -262,9 +269,11 @@ struct case_texts {
 
 static bool describe_case(const json_t *document, const json_t *site, struct junit_case *test,
                           struct case_texts *texts) {
-    *test = (struct junit_case){.name = field_text(site, "site"),
+    *test = (struct junit_case){.name = field_text(site, "name"),
                                 .seconds = field_number(site, "seconds")};
-    const bool fails = document_site_fails(document, site);
+    const struct member member = findings_member(document, site);
+    const json_t *result = member.result ? member.result : site;
+    const bool fails = member.fails;
     if (!fails && document_outcome(site) == OUTCOME_HANDLED) {
         return true;
     }
@@ -274,8 +283,8 @@ static bool describe_case(const json_t *document, const json_t *site, struct jun
     }
     write_site(site, details.stream);
     texts->details = draft_close(&details);
-    texts->message = text_printf("%s%s: %s", *field_text(site, "accepted") ? "accepted " : "",
-                                 field_text(site, "outcome"), field_text(site, "cause"));
+    texts->message = text_printf("%s%s: %s", *field_text(result, "accepted") ? "accepted " : "",
+                                 field_text(result, "outcome"), field_text(result, "cause"));
     test->verdict = fails ? JUNIT_FAILED : JUNIT_SKIPPED;
     test->message = texts->message;
     test->details = texts->details;

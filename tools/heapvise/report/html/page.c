@@ -2,6 +2,7 @@
 #include "report/html/page.h"
 
 #include "base/fields.h"
+#include "report/crashes.h"
 #include "report/holders.h"
 #include "report/judgement.h"
 #include "report/report.h"
@@ -310,6 +311,19 @@ static void write_part(const struct page *page, const struct part *part) {
     fputs("</section>\n", page->markup);
 }
 
+static void write_crashes(const struct page *page) {
+    const json_t *crashes = json_object_get(page->report, "crashes");
+    for (size_t i = 0; i < json_array_size(crashes); i++) {
+        fputs(i ? "<details><summary>"
+                : "<section id=crash class=violation><h2>Crashes</h2>\n<details open><summary>",
+              page->markup);
+        say_crash(json_array_get(crashes, i), page->text);
+        fputs("</summary>", page->markup);
+        write_stack(page, json_array_get(crashes, i));
+    }
+    fputs(json_array_size(crashes) ? "</section>\n" : "", page->markup);
+}
+
 static void write_holders(const struct page *page, enum holding_moment moment) {
     const struct holders holders = holders_rank(page->report, moment);
     if (!holders.profiled) {
@@ -400,6 +414,7 @@ bool report_write_html(json_t *report, FILE *out, struct hv_error *error) {
     write_part(&page, &violations);
     write_part(&page, &suspects);
     write_part(&page, &faults);
+    write_crashes(&page);
     write_part(&page, &resizes);
     write_holders(&page, HELD_AT_PEAK);
     write_holders(&page, HELD_AT_EXIT);

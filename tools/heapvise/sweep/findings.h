@@ -1,0 +1,29 @@
+/* A sweep's findings: its sites, grouped by outcome and cause, and in the order to work through
+ * them. A site with several outcomes is in one finding only. */
+#ifndef HEAPVISE_SWEEP_FINDINGS_H
+#define HEAPVISE_SWEEP_FINDINGS_H
+
+#include "sweep/document.h"
+
+/* A site, and the one of its results (see document.h) that it is shown under. */
+struct member {
+    const json_t *site, *result;
+    bool fails;
+    unsigned rank;
+};
+
+struct findings {
+    struct member *members; /* those of one finding are together, the simplest replay first */
+    size_t count;
+};
+
+/* False when memory runs out. The caller frees `members`. */
+bool findings_collect(const json_t *document, struct findings *findings);
+
+/* How many members, from that one on, make up its finding. */
+size_t findings_size(const struct findings *findings, size_t first);
+
+/* The result that the site is shown under. With nothing to show, `result` is NULL. */
+struct member findings_member(const json_t *document, const json_t *site);
+
+#endif

@@ -1,0 +1,245 @@
+#include "trace/image.h"
+
+#include "base/elf_file.h"
+#include "base/text.h"
+
+#include <elfutils/version.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* ---- Modules and mappings ---- */
+
+/* A line of /proc/PID/maps. */
+struct mapping {
+    struct range range;
+    bool writable, executable;
+    uint64_t offset;
+    const char *path; /* or NULL */
+};
+
+static struct mapping parse_mapping(char *line) {
+    struct mapping mapping;
+    line[strcspn(line, "\n")] = '\0';
+    mapping.range.start = strtoull(line, &line, 16);
+    mapping.range.end = strtoull(line + 1, &line, 16);
+    mapping.writable = line[2] == 'w';
+    mapping.executable = line[3] == 'x';
+    mapping.offset = strtoull(line + strlen(" rwxp"), &line, 16);
+    mapping.path = strchr(line, '/');
+    return mapping;
+}
+
+/* A module is placed by its code. libdw's own reader goes by the lowest mapping of each file, which
+ * may be a copy that the shim has mapped to read symbols. */
+static void report_module(Dwfl *modules, const struct mapping *code) {
+    struct elf_file file;
+    if (!elf_file_open(&file, code->path)) {
+        return;
+    }
+    GElf_Phdr segment;
+    for (int i = 0; gelf_getphdr(file.elf, i, &segment); i++) {
+        if (segment.p_type == PT_LOAD && segment.p_flags & PF_X &&
+            code->offset < segment.p_offset + segment.p_filesz) {
+            const uint64_t address = segment.p_vaddr - segment.p_offset + code->offset;
+            dwfl_report_elf(modules, code->path, code->path, -1, code->range.start - address, true);
+            break;
+        }
+    }
+    elf_file_close(&file);
+}
+
+static bool add_mapping(struct image *image, struct range range) {
+    struct range *more = reallocarray(image->mappings, image->mapping_count + 1, sizeof *more);
+    if (more) {
+        image->mappings = more;
+        more[image->mapping_count++] = range;
+    }
+    return more != NULL;
+}
+
+static bool read_mappings(struct image *image) {
+    char line[2 * HV_NAME_MAX];
+    char reported[sizeof line] = "";
+    snprintf(line, sizeof line, "/proc/%d/maps", image->thread);
+    FILE *maps = fopen(line, "re");
+    bool ok = maps != NULL;
+    while (ok && fgets(line, sizeof line, maps)) {
+        if (!strchr(line, '\n')) {
+            (void)!fscanf(maps, "%*[^\n]"); /* the rest of a path that is too long to record */
+            (void)fgetc(maps);
+        }
+        const struct mapping mapping = parse_mapping(line);
+        ok = !mapping.writable || add_mapping(image, mapping.range);
+        if (mapping.executable && mapping.path && strcmp(mapping.path, reported) != 0) {
+            report_module(image->modules, &mapping);
+            snprintf(reported, sizeof reported, "%s", mapping.path);
+        }
+    }
+    if (maps) {
+        fclose(maps);
+    }
+    return ok && dwfl_report_end(image->modules, NULL, NULL) == 0;
+}
+
+struct range image_mapping(const struct image *image, uint64_t address) {
+    for (size_t i = 0; i < image->mapping_count; i++) {
+        if (image->mappings[i].start <= address && address < image->mappings[i].end) {
+            return image->mappings[i];
+        }
+    }
+    return (struct range){0};
+}
+
+/* libdw may answer with the module before a gap. */
+static Dwfl_Module *module_at(const struct image *image, uint64_t address, const char **path) {
+    Dwfl_Module *module = dwfl_addrmodule(image->modules, address);
+    Dwarf_Addr start = 0;
+    Dwarf_Addr end = 0;
+    const char *name = dwfl_module_info(module, NULL, &start, &end, NULL, NULL, NULL, NULL);
+    const bool holds = name && start <= address && address < end;
+    *path = holds ? name : "";
+    return holds ? module : NULL;
+}
+
+const char *image_path(const struct image *image, uint64_t address) {
+    const char *path;
+    module_at(image, address, &path);
+    return path;
+}
+
+const char *image_function(const struct image *image, uint64_t address) {
+    const char *path;
+    Dwfl_Module *module = module_at(image, address, &path);
+    GElf_Off offset;
+    GElf_Sym symbol;
+    const char *name =
+        module ? dwfl_module_addrinfo(module, address, &offset, &symbol, NULL, NULL, NULL) : NULL;
+    return name && offset < symbol.st_size ? name : "";
+}
+
+bool image_locate(const struct image *image, uint64_t address, struct hv_module *module,
+                  uint64_t *offset) {
+    const char *path;
+    Dwfl_Module *found = module_at(image, address, &path);
+    GElf_Addr bias;
+    if (!found || !dwfl_module_getelf(found, &bias)) {
+        return false;
+    }
+    memset(module, 0, sizeof *module);
+    snprintf(module->path, sizeof module->path, "%s", path);
+    const unsigned char *id;
+    GElf_Addr where;
+    const int size = dwfl_module_build_id(found, &id, &where);
+    if (size > 0) {
+        module->build_id_size = hv_bounded((uint32_t)size, HV_BUILD_ID_MAX);
+        memcpy(module->build_id, id, module->build_id_size);
+    }
+    *offset = address - bias;
+    return true;
+}
+
+bool is_shim_module(const char *path) {
+    return strstr(base_name(path), "libheapvise.so") != NULL;
+}
+
+bool is_sanitizer_module(const char *path) {
+    const char *name = base_name(path);
+    return strstr(name, "libasan.so") || strstr(name, "liblsan.so") || strstr(name, "libclang_rt.");
+}
+
+/* ---- What libdw asks of us. The types are its own. ---- */
+
+static int no_debug_file(Dwfl_Module *module, void **user, const char *name, Dwarf_Addr base,
+                         const char *path, const char *link, GElf_Word checksum, char **found) {
+    (void)module, (void)user, (void)name, (void)base;
+    (void)path, (void)link, (void)checksum, (void)found;
+    return -1;
+}
+
+static pid_t only_thread(Dwfl *modules, void *context, void **thread_context) {
+    const struct image *image = context;
+    const bool first = !*thread_context;
+    (void)modules;
+    *thread_context = context;
+    return first ? image->thread : 0;
+}
+
+static bool read_word(Dwfl *modules, Dwarf_Addr address, Dwarf_Word *word, void *context) {
+    const struct image *image = context;
+    (void)modules;
+    return pread(image->memory, word, sizeof *word, (off_t)address) == sizeof *word;
+}
+
+static bool give_registers(Dwfl_Thread *thread, void *context) {
+    const struct image *image = context;
+    dwfl_thread_state_register_pc(thread, image->start.values[REGISTER_PC]);
+    return dwfl_thread_state_registers(thread, 0, REGISTER_COUNT, image->start.values);
+}
+
+/* ---- Walking ---- */
+
+/* An older libdw can't say. Stacks are then as good, but the search for lost blocks also sees the
+ * dead frames under exit(), and may miss some. */
+static bool read_register(Dwfl_Frame *state, unsigned number, uint64_t *value) {
+#if _ELFUTILS_PREREQ(0, 188)
+    return dwfl_frame_reg(state, number, value) == 0;
+#else
+    (void)state, (void)number, (void)value;
+    return false;
+#endif
+}
+
+static int take_frame(Dwfl_Frame *state, void *context) {
+    struct walk *walk = context;
+    struct walked_frame *frame = &walk->frames[walk->depth];
+    Dwarf_Addr pc;
+    if (!dwfl_frame_pc(state, &pc, &frame->at_signal)) {
+        return DWARF_CB_ABORT;
+    }
+    frame->address = frame->at_signal ? pc : pc - 1;
+    for (unsigned i = 0; i < REGISTER_COUNT; i++) {
+        if (walk->depth && !read_register(state, i, &frame->registers[i])) {
+            frame->registers[i] = frame[-1].registers[i]; /* the callee left it alone */
+        }
+    }
+    return ++walk->depth < WALK_MAX ? DWARF_CB_OK : DWARF_CB_ABORT;
+}
+
+void image_walk(struct image *image, const struct registers *registers, struct walk *walk) {
+    const uint64_t pc = registers->values[REGISTER_PC];
+    struct registers caller = *registers;
+    image->start = *registers;
+    walk->depth = 0;
+    memcpy(walk->frames[0].registers, registers->values, sizeof registers->values);
+    /* After a call through a bad pointer, as through NULL, the caller is on top of the stack. */
+    if (!*image_path(image, pc) && registers_undo_call(image->memory, &caller) &&
+        *image_path(image, caller.values[REGISTER_PC])) {
+        walk->frames[walk->depth++].address = pc;
+        image->start = caller;
+    }
+    dwfl_getthread_frames(image->modules, image->thread, take_frame, walk);
+}
+
+bool image_open(struct image *image, pid_t thread) {
+    static const Dwfl_Callbacks files = {.find_debuginfo = no_debug_file};
+    static const Dwfl_Thread_Callbacks threads = {.next_thread = only_thread,
+                                                  .memory_read = read_word,
+                                                  .set_initial_registers = give_registers};
+    char path[32];
+    snprintf(path, sizeof path, "/proc/%d/mem", thread);
+    *image = (struct image){.thread = thread,
+                            .memory = open(path, O_RDONLY | O_CLOEXEC),
+                            .modules = dwfl_begin(&files)};
+    return image->memory >= 0 && image->modules && read_mappings(image) &&
+           dwfl_attach_state(image->modules, NULL, thread, &threads, image);
+}
+
+void image_close(struct image *image) {
+    if (image->memory >= 0) {
+        close(image->memory);
+    }
+    dwfl_end(image->modules);
+    free(image->mappings);
+}

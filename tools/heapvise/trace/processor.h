@@ -1,0 +1,49 @@
+/* All that tracing needs to know about the processor. Every thread here is traced and stopped. */
+#ifndef HEAPVISE_TRACE_PROCESSOR_H
+#define HEAPVISE_TRACE_PROCESSOR_H
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+#ifndef __x86_64__
+#error "the tracer reads x86-64 registers only"
+#endif
+
+/* Registers go by their DWARF numbers. */
+enum {
+    REGISTER_SP = 7,
+    REGISTER_PC = 16,
+    REGISTER_COUNT = 17,
+    /* A bit for each that a function gives back as it found it: rbx, rbp, and r12 to r15. */
+    REGISTERS_KEPT = 1 << 3 | 1 << 6 | 0xf << 12,
+};
+
+struct registers {
+    uint64_t values[REGISTER_COUNT];
+    uint64_t thread_pointer;
+    long system_call; /* the one that it is in, or -1 */
+};
+
+struct range {
+    uint64_t start, end;
+};
+
+bool registers_read(pid_t thread, struct registers *registers);
+
+/* `memory`, here and below, is the process's open /proc/PID/mem. */
+
+/* For a thread that has called an address with no code: moves the registers back to that call. */
+bool registers_undo_call(int memory, struct registers *registers);
+
+/* Whether the signal frame whose stack pointer is `sp` would return to `interrupted`. */
+bool signal_frame_returns_to(int memory, uint64_t sp, const struct registers *interrupted);
+
+/* Where a thread keeps its own variables, if they take `size` bytes, and libc's record of it. */
+struct range thread_storage(const struct registers *registers, uint64_t size);
+
+/* A signal that the program ignores still wakes a traced thread, and calls such as epoll_wait()
+ * then fail with EINTR. This has the call start again, unless a handler runs. */
+void resume_call_unless_handled(pid_t thread);
+
+#endif

@@ -1,0 +1,45 @@
+/* A thread that this process traces. Its id can't pass to another until the tracer has reaped it,
+ * so here an id is as good as an identity. */
+#ifndef HEAPVISE_TRACE_THREAD_H
+#define HEAPVISE_TRACE_THREAD_H
+
+#include "platform/procfs.h"
+
+#include <sys/ptrace.h>
+
+struct thread_facts {
+    pid_t process;
+    pid_t tracer; /* or 0 */
+    bool ended;
+    char name[16];
+};
+
+/* False if there is no such thread. */
+bool thread_facts(pid_t thread, struct thread_facts *facts);
+
+/* Whether the caller traces it, and it has not ended. */
+bool thread_is_ours(pid_t thread);
+
+/* Lists the threads of its process. End the listing if this succeeds. */
+bool thread_list_siblings(pid_t thread, struct hv_proc_listing *listing);
+
+/* Why a thread is stopped. With `event` 0, `signal` is about to be delivered to it. */
+struct stop {
+    int signal;
+    int event;
+};
+
+static inline struct stop stop_from_status(int status) {
+    return (struct stop){status & 0xff, status >> 8};
+}
+
+/* Waits until the hv_now() `deadline` for it to stop. The stop can still be waited for after. */
+bool thread_await(pid_t thread, uint64_t deadline, struct stop *stop);
+
+/* Stops it, unless it is stopped already, and waits a short time for that. */
+bool thread_halt(pid_t thread, struct stop *stop);
+
+/* For a request whose only argument is a number: a signal to deliver, or options. */
+bool thread_request(pid_t thread, enum __ptrace_request request, int argument);
+
+#endif
