@@ -39,7 +39,7 @@ bool hv_decoder_open(void) {
 }
 
 void hv_decoder_close(void) {
-    if (capstone.handle) {
+    if (capstone.close && capstone.handle) {
         (void)capstone.close(&capstone.handle);
     }
     (void)dlclose(capstone.library);
