@@ -5,6 +5,7 @@
 
 #include "core/request.h"
 #include "stack/walk.h"
+#include "tables/detector.h"
 
 struct hv_call_facts {
     const struct hv_request *request;
@@ -12,7 +13,8 @@ struct hv_call_facts {
     uint64_t reserved; /* room set aside under the limit */
     bool exempt;       /* made by a scope's test framework */
     bool ruled;        /* the rules have had their turn */
-    bool is_table;     /* it looks like a hash table, of any size */
+    enum hv_role role; /* what table= makes of it */
+    bool is_table;     /* it could be for a hash table, of any size */
     bool has_stack;
     struct hv_stack stack;
 };

@@ -5,8 +5,10 @@
 #include "core/allocator.h"
 #include "core/arena.h"
 #include "core/gate.h"
+#include "platform/frame.h"
 #include "platform/thread.h"
 #include "process/account.h"
+#include "tables/sieve.h"
 
 /* Whether the common path is open to this thread. Ask only once the gate has let a size through. */
 HV_INLINE bool hv_common_path_open(void) {
@@ -14,10 +16,17 @@ HV_INLINE bool hv_common_path_open(void) {
            HV_LIKELY(hv_self.lane) && HV_LIKELY(hv_self.mode == HV_MODE_HOST);
 }
 
-/* Whether a new block of this size may take the common path. */
-HV_INLINE bool hv_common_admits(size_t size) {
+/* Whether a new block may take the common path. It is inlined into the function that the program
+ * called, so the return address is the program's. */
+HV_INLINE bool hv_common_admits(size_t size, bool zeroed) {
     const size_t below = atomic_load_explicit(&hv_gate.allocate_below, memory_order_acquire);
-    return HV_LIKELY(size < below) && hv_common_path_open();
+    if (HV_UNLIKELY(size >= below) || (zeroed && hv_is_power_of_two(size))) {
+        if (!below || size >= HV_LOAD(hv_gate.sift_allocations_below) ||
+            !hv_sieve_is_bored(hv_unsigned_address((uintptr_t)__builtin_return_address(0)), size)) {
+            return false;
+        }
+    }
+    return hv_common_path_open();
 }
 
 /* Counts a new block and returns it. If the thread has no room left for it, frees it and returns
@@ -38,7 +47,7 @@ HV_INLINE void *hv_common_count(const struct hv_allocator *allocator, void *bloc
  * Allocators other than glibc's may call their own public functions, so the thread's mode keeps
  * those calls from being counted a second time. */
 HV_INLINE void *hv_common_allocate(struct hv_allocator *allocator, size_t size, bool zeroed) {
-    if (!hv_common_admits(size)) {
+    if (!hv_common_admits(size, zeroed)) {
         return NULL;
     }
     void *block = NULL;
@@ -63,7 +72,11 @@ HV_INLINE bool hv_common_retire(const struct hv_allocator *allocator, void *bloc
     }
     const size_t usable =
         glibc ? hv_glibc_usable_size(allocator, block) : allocator->usable_size(block);
-    return HV_LIKELY(usable < below) && hv_lane_give(hv_self.lane, (int64_t)usable);
+    if (HV_UNLIKELY(usable >= below) &&
+        (usable >= HV_LOAD(hv_gate.sift_frees_below) || hv_sieve_may_follow((uintptr_t)block))) {
+        return false;
+    }
+    return hv_lane_give(hv_self.lane, (int64_t)usable);
 }
 
 #endif

@@ -1,10 +1,12 @@
 #include "core/full_path.h"
 
 #include "core/decide.h"
+#include "core/gate.h"
 #include "core/holders.h"
 #include "core/scope.h"
 #include "core/select.h"
 #include "platform/loader.h"
+#include "platform/thread.h"
 #include "process/account.h"
 #include "tables/recognise.h"
 
@@ -25,7 +27,8 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
     /* Another thread may be handed the old address as soon as the allocator has it back. */
     const struct hv_ledger_entry entry =
         request->old ? hv_holders_remove(request->old) : (struct hv_ledger_entry){0};
-    const uint32_t table = request->old ? hv_tables_begin_resize(request->old) : HV_NONE;
+    const struct hv_table_call asked = hv_as_table_call(call);
+    struct hv_followed *const table = request->old ? hv_tables_begin_resize(&asked) : NULL;
     void *block = request->forward(request);
     const int forward_errno = errno;
     const bool old_gone = request->old && (block || request->size == 0);
@@ -40,9 +43,9 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
     if (entry.address && !old_gone) {
         hv_holders_restore(&entry);
     }
-    if (call->is_table || table != HV_NONE) {
-        const struct hv_table_call asked = hv_as_table_call(call, block && call->is_table);
+    if (call->is_table || table) {
         hv_tables_end_call(&asked, table, block, size);
+        hv_gate_sift_frees();
     }
     if (block) {
         hv_holders_add(call, &entry, block, size);
@@ -53,7 +56,13 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
     return true;
 }
 
+static void choose_next_path(void) {
+    hv_self.generation &= ~HV_WATCHED;
+    hv_self.generation |= hv_tables_are_watching() ? HV_WATCHED : 0;
+}
+
 void *hv_full_path(const struct hv_request *request) {
+    hv_tables_begin_call();
     /* The stack is left unset: clearing it would cost more than the rest. */
     struct hv_call_facts call;
     memset(&call, 0, offsetof(struct hv_call_facts, stack));
@@ -67,15 +76,18 @@ void *hv_full_path(const struct hv_request *request) {
     do {
         if (hv_decide_failure(&call)) {
             errno = ENOMEM;
-            return NULL;
+            break;
         }
     } while (!carry_out(&call, &block));
+    choose_next_path();
     return block;
 }
 
 void hv_full_path_release(const struct hv_allocator *allocator, void *block) {
     const uint64_t size = hv_usable_size(allocator, block);
     (void)hv_holders_remove(block);
-    hv_tables_release(block);
+    hv_tables_begin_call();
+    hv_tables_release(block, size);
     hv_account_release(size);
+    choose_next_path();
 }

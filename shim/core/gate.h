@@ -6,12 +6,18 @@
 
 #pragma GCC visibility push(hidden)
 
+enum {
+    HV_SIFTING = 1
+};
+
 /* The kernel zeroes this page in every forked child, even one that skips the fork handlers. That
  * shuts the gate, so no child can count into its parent's record. */
 struct hv_gate {
     /* Smaller blocks need only counting: no rule, table or scope concerns them. */
     alignas(HV_PAGE) _Atomic size_t allocate_below;
     _Atomic size_t free_below;
+    /* Where one of those is HV_SIFTING, these take its place, and tables/sieve.h has a say too. */
+    _Atomic size_t sift_allocations_below, sift_frees_below;
     _Atomic uint64_t *generation; /* the block's; set before either of those is */
     _Atomic bool live;            /* this process has its own record */
 };
@@ -19,6 +25,12 @@ struct hv_gate {
 _Static_assert(sizeof(struct hv_gate) == HV_PAGE, "wiping the gate must wipe nothing else");
 
 extern struct hv_gate hv_gate;
+
+/* Sets the sizes. With `guarded`, any call may be for a small table. Hold the lock. */
+void hv_gate_open(size_t allocate_below, size_t free_below, bool guarded);
+
+/* Call without the lock, after a call that may have made the first small block a followed one. */
+void hv_gate_sift_frees(void);
 
 #pragma GCC visibility pop
 

@@ -31,7 +31,7 @@ static void begin_change(void) {
 }
 
 static void announce_table_rule(void) {
-    hv_tables_set_ruled(hv_rules.table.armed.rule.terms != 0);
+    hv_tables_renew_interest();
 }
 
 static void set_table_rule(const struct hv_armed_rule *armed) {
@@ -102,14 +102,14 @@ static size_t lowered_for(size_t below, const struct hv_live_rule *live) {
 
 /* A rule for tables needs no say here, since every table takes the full path anyway. */
 static void open_gate(void) {
-    size_t below = hv_holders_wanted() || hv_next.heap.sanitizer_owns ? 0 : HV_TRACKED_MIN;
-    below = lowered_for(below, &hv_rules.table);
+    size_t below = hv_holders_wanted() || hv_next.heap.sanitizer_owns ? 0 : HV_SMALL_BLOCK;
     hv_gate.generation = &hv_block->generation;
-    hv_gate.free_below = below;
+    const size_t free_below = below;
+    below = lowered_for(below, &hv_rules.table);
     for (uint32_t i = 0; i < hv_rules.fail.count; i++) {
         below = lowered_for(below, &hv_rules.fail.rules[i]);
     }
-    hv_gate.allocate_below = lowered_for(below, &hv_rules.census);
+    hv_gate_open(lowered_for(below, &hv_rules.census), free_below, hv_own.levels.guard != 0);
 }
 
 /* Copy-on-write is sampled elsewhere, and may have grown into room that was already granted. */

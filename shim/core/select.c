@@ -78,20 +78,26 @@ static bool table_rule_selects(struct hv_call_facts *call) {
 }
 
 bool hv_looks_like_table(struct hv_call_facts *call) {
-    const struct hv_request *request = call->request;
     if (hv_rules.table.armed.rule.terms) {
-        return request->size && table_rule_selects(call);
+        call->role =
+            call->request->size && table_rule_selects(call) ? HV_ROLE_TABLE : HV_ROLE_BYSTANDER;
     }
-    return request->call == HV_CALL_CALLOC && request->size >= HV_TRACKED_MIN &&
-           (request->size & (request->size - 1)) == 0;
+    const struct hv_table_call asked = hv_as_table_call(call);
+    return hv_tables_wants(&asked);
 }
 
-struct hv_table_call hv_as_table_call(struct hv_call_facts *call, bool is_table) {
-    return (struct hv_table_call){call->request->size, call->request->old, call->old_size,
-                                  is_table ? hv_call_stack(call) : NULL};
+struct hv_table_call hv_as_table_call(struct hv_call_facts *call) {
+    const struct hv_request *request = call->request;
+    return (struct hv_table_call){.size = request->size,
+                                  .old = request->old,
+                                  .old_size = call->old_size,
+                                  .zeroed = request->call == HV_CALL_CALLOC,
+                                  .role = call->role,
+                                  .caller = request->origin.pc,
+                                  .stack = call->is_table ? hv_call_stack(call) : NULL};
 }
 
 bool hv_grows_a_table(struct hv_call_facts *call) {
-    const struct hv_table_call asked = hv_as_table_call(call, true);
+    const struct hv_table_call asked = hv_as_table_call(call);
     return hv_tables_is_growth(&asked);
 }

@@ -10,12 +10,12 @@
  * can still matter. Call without the lock. */
 bool hv_selects(const struct hv_live_rule *live, struct hv_call_facts *call);
 
-/* Whether the call is for what could be a table: a zeroed power of two, or what table= chooses. */
+/* Sets the call's `role`, and returns whether tables/ wants to hear of it. */
 bool hv_looks_like_table(struct hv_call_facts *call);
 
 /* For such a call: whether it seems to replace a smaller table. */
 bool hv_grows_a_table(struct hv_call_facts *call);
 
-struct hv_table_call hv_as_table_call(struct hv_call_facts *call, bool is_table);
+struct hv_table_call hv_as_table_call(struct hv_call_facts *call);
 
 #endif

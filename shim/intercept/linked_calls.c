@@ -115,9 +115,9 @@ HV_INLINE bool has_room_for(size_t size) {
 }
 
 /* For the busiest entries, which have at most three arguments and no alignment. */
-HV_INLINE uintptr_t allocate_plainly(const struct hv_entry *entry, size_t size, uintptr_t w0,
-                                     uintptr_t w1, uintptr_t w2) {
-    if (hv_common_admits(size) && HV_LIKELY(has_room_for(size))) {
+HV_INLINE uintptr_t allocate_plainly(const struct hv_entry *entry, size_t size, bool zeroed,
+                                     uintptr_t w0, uintptr_t w1, uintptr_t w2) {
+    if (hv_common_admits(size, zeroed) && HV_LIKELY(has_room_for(size))) {
         hv_self.mode = HV_MODE_INSIDE;
         void *block = (void *)entry->original(w0, w1, w2, 0, 0, 0);
         const size_t usable = block ? hv_fresh_usable_size(&hv_linked.heap, block, size) : 0;
@@ -133,14 +133,14 @@ HV_INLINE uintptr_t allocate_plainly(const struct hv_entry *entry, size_t size, 
 
 static uintptr_t on_malloc(HV_DETOUR_PARAMETERS, hv_detour_tag tag) {
     (void)w2, (void)w3, (void)w4, (void)w5;
-    return allocate_plainly(hv_detour_context(tag), w0, w0, w1, 0);
+    return allocate_plainly(hv_detour_context(tag), w0, false, w0, w1, 0);
 }
 
 static uintptr_t on_calloc(HV_DETOUR_PARAMETERS, hv_detour_tag tag) {
     (void)w3, (void)w4, (void)w5;
     size_t size = 0;
     size = __builtin_mul_overflow(w0, w1, &size) ? SIZE_MAX : size;
-    return allocate_plainly(hv_detour_context(tag), size, w0, w1, w2);
+    return allocate_plainly(hv_detour_context(tag), size, true, w0, w1, w2);
 }
 
 static uintptr_t on_release(HV_DETOUR_PARAMETERS, hv_detour_tag tag) {

@@ -22,6 +22,9 @@ struct hv_thread {
     enum hv_mode mode;
 };
 
+/* Added to a thread's `generation`, this keeps it off the common path. */
+#define HV_WATCHED (UINT64_C(1) << 63)
+
 extern __thread struct hv_thread hv_self;
 
 /* Hands the thread back to the program. */

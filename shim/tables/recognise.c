@@ -1,329 +1,279 @@
-/* A resize shows as a new table, followed in time by the release of the old one. So there are two
- * steps. At an allocation the shim guesses which live block is being outgrown; the `table` selector
- * goes by that. At a release it looks for the block's replacement, and settles the matter.
- *
- * A growth is reported at the first step only if the old block is a proven table, so that a program
- * killed in mid-rehash leaves the evidence. Otherwise the report waits for the release. */
 #include "tables/recognise.h"
 
 #include "control/attached.h"
+#include "control/hash.h"
 #include "control/units.h"
-#include "control/usage.h"
 #include "evidence/sites.h"
+#include "platform/clock.h"
 #include "platform/lock.h"
-#include "platform/memory.h"
+#include "platform/thread.h"
 #include "process/account.h"
 #include "process/children.h"
 #include "process/record.h"
-#include "tables/resize_log.h"
-
-#include <string.h>
+#include "tables/sieve.h"
 
 enum {
-    STRANGER_FACTOR_MAX = 4, /* the most that a block from unrelated code is believed to grow */
-    USUAL_FACTOR_MAX = 16,   /* doubling the entries of a table at load 5 */
-    SAME_SITE = HV_LIKENESS_FRAMES + 1,
+    PATH_FRAMES = 12,
+    WATCHED_CALLS = 2 * HV_SETTLING_CALLS,
+    WATCHED_CALLS_IF_SMALL = 3,
+    UNSEEN_CALLS =
+        1000,           /* how many calls a thread is taken to have made while it was not watched */
+    REVIEW_CALLS = 256, /* unwatched, a thread reviews after this many full paths, */
+    REVIEW_BYTES = 32 * 1024, /* or when its share of the heap has moved this far */
+    SMALLEST_PLAIN = 128,     /* of the tables that are not zeroed powers of two */
+    FIRST_FRESH_START = 1024 * 1024,
 };
 
-static uint64_t births;
+static __thread struct {
+    uint64_t call;
+    uint64_t last_arrival; /* the call that last gave a followed block */
+    uint32_t watched;      /* calls still to be watched */
+    uint32_t unreviewed;   /* calls since the last review */
+    bool watched_now;
+    int64_t reviewed_net, fresh_net;
+    uint64_t generation;
+} thread;
 
-/* Whether table= says which calls are for tables. */
-static bool ruled;
+/* Set while the detector's state is being changed. See hv_tables_disown(). */
+static _Atomic bool changing;
+static bool started;
 
-/* How many of their innermost frames two blocks share. */
-static unsigned likeness(const struct hv_tracked *a, const struct hv_tracked *b) {
-    unsigned shared = 0;
-    while (shared < HV_LIKENESS_FRAMES && a->frames[shared] &&
-           a->frames[shared] == b->frames[shared]) {
-        shared++;
+static void begin_change(void) {
+    changing = true;
+    if (!started) {
+        started = true;
+        hv_detector_start(HV_FOLLOWED_MAX, false);
     }
-    return a->site == b->site ? SAME_SITE : shared;
 }
 
-static bool related(const struct hv_tracked *a, const struct hv_tracked *b) {
-    return ruled || likeness(a, b) > 0;
+static void end_change(void) {
+    atomic_store_explicit(&changing, false, memory_order_release);
 }
 
-static bool could_grow_into(const struct hv_tracked *old, const struct hv_tracked *newer) {
-    const uint64_t most = old->proven ? USUAL_FACTOR_MAX : STRANGER_FACTOR_MAX;
-    return old->bytes && old->bytes < newer->bytes &&
-           (related(old, newer) || newer->bytes / old->bytes <= most);
+static void enter(void) {
+    hv_lock();
+    begin_change();
 }
 
-static bool is_being_replaced(const struct hv_tracked *block) {
-    for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        if (hv_tracked[i].bytes && hv_tracked[i].smaller == block) {
-            return true;
+static void leave(void) {
+    end_change();
+    hv_unlock();
+}
+
+static struct hv_instant instant(bool forked) {
+    return (struct hv_instant){hv_tally_now().thread, thread.call, hv_now(), hv_account_heap(),
+                               forked};
+}
+
+static void watch(uint32_t calls) {
+    thread.watched = calls > thread.watched ? calls : thread.watched;
+}
+
+static void review(bool final) {
+    const bool forked = hv_own_child_alive();
+    enter();
+    const struct hv_instant at = instant(forked);
+    hv_detect_review(&at, final);
+    leave();
+}
+
+void hv_tables_renew_interest(void) {
+    for (size_t i = 0; i < sizeof hv_sieve.boredom; i++) {
+        if (HV_LOAD(hv_sieve.boredom[i])) {
+            HV_STORE(hv_sieve.boredom[i], 0);
         }
     }
-    return false;
 }
 
-/* Prefers a block that is in no resize yet, which keeps tables that double together apart; then the
- * nearest in size; then the nearest in origin. */
-static struct hv_tracked *best_smaller(const struct hv_tracked *newer) {
-    bool busy[HV_TRACKED_MAX] = {0};
-    for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        const struct hv_tracked *block = &hv_tracked[i];
-        if (block->bytes && block->smaller && block->smaller->proven) {
-            busy[block->smaller - hv_tracked] = true;
-        }
+void hv_tables_begin_call(void) {
+    thread.watched_now = thread.watched != 0;
+    thread.call += thread.watched_now ? 1 : UNSEEN_CALLS;
+    thread.watched -= thread.watched_now;
+    const int64_t net = hv_self.lane ? HV_LOAD(hv_self.lane->net) : 0;
+    const bool due = ++thread.unreviewed >= REVIEW_CALLS ||
+                     (uint64_t)(net - thread.reviewed_net + REVIEW_BYTES) >= 2 * REVIEW_BYTES ||
+                     thread.generation != hv_own.generation;
+    if (HV_UNLIKELY(due)) {
+        thread.unreviewed = 0;
+        thread.reviewed_net = net;
+        thread.generation = hv_own.generation;
     }
-    struct hv_tracked *best = NULL;
-    uint64_t best_rank = 0;
-    for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        struct hv_tracked *old = &hv_tracked[i];
-        if (!could_grow_into(old, newer)) {
-            continue;
-        }
-        const uint64_t rank =
-            (uint64_t)!busy[i] << 63 | old->bytes << 8 | likeness(old, newer) << 1 | old->proven;
-        if (rank > best_rank) {
-            best = old;
-            best_rank = rank;
-        }
+    /* Unrelated calls may have used up the interest in a size, so it returns as the heap doubles.
+     */
+    if (HV_UNLIKELY(net >= FIRST_FRESH_START && net / 2 >= thread.fresh_net)) {
+        thread.fresh_net = net;
+        hv_tables_renew_interest();
     }
-    return best;
+    if ((due || thread.watched_now) && HV_LOAD(hv_open_blocks)) {
+        review(false);
+    }
 }
 
-/* A table shrinks after most of its entries were freed, and they outweigh the table itself.
- * Returns whether `newer` might be the smaller replacement of such a table. */
-static bool find_emptied_tables(const struct hv_tracked *newer, uint64_t heap) {
-    const uint64_t high = hv_account_take_high();
-    bool found = false;
-    for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        struct hv_tracked *old = &hv_tracked[i];
-        old->heap_high = high > old->heap_high ? high : old->heap_high;
-        if (old->heap_high < heap + old->bytes) {
-            old->emptied_since = 0;
-        } else if (!old->emptied_since) {
-            old->emptied_since = newer->born;
-        }
-        found |= old->emptied_since && old->bytes > newer->bytes && old->bytes >= HV_TABLE_MIN &&
-                 likeness(old, newer) > 0;
-    }
-    return found;
+bool hv_tables_are_watching(void) {
+    return thread.watched != 0;
 }
 
-/* Describes a call's block and makes the guess. Returns whether it looks like a growth. */
-static bool appraise(const struct hv_table_call *call, uint64_t heap, struct hv_tracked *newer) {
-    *newer = (struct hv_tracked){.bytes = call->size,
-                                 .born = births + 1,
-                                 .site = hv_stack_id(call->stack),
-                                 .record = HV_NONE};
-    for (uint32_t i = 0; i < call->stack->depth && i < HV_LIKENESS_FRAMES; i++) {
-        newer->frames[i] = call->stack->frames[i].key;
+static void bore(const struct hv_table_call *call, unsigned amount) {
+    _Atomic uint8_t *boredom = hv_boredom_with(call->caller, call->size);
+    if (HV_LOAD(*boredom) < HV_BORED) {
+        HV_STORE(*boredom, (uint8_t)hv_bounded(HV_LOAD(*boredom) + amount, HV_BORED));
     }
-    const bool may_shrink = find_emptied_tables(newer, heap);
-    newer->smaller = best_smaller(newer);
-    return newer->smaller && (!may_shrink || likeness(newer->smaller, newer) == SAME_SITE);
+}
+
+bool hv_tables_wants(const struct hv_table_call *call) {
+    const bool classic = call->zeroed && hv_is_power_of_two(call->size);
+    if (call->role == HV_ROLE_TABLE ||
+        call->size >= (classic ? HV_SMALL_BLOCK : HV_TABLE_MIN / 2)) {
+        return true;
+    }
+    if (call->size < HV_SMALL_BLOCK) {
+        if (!classic && !hv_view.levels.guard) {
+            return false;
+        }
+        if (call->size < (classic ? HV_SMALLEST_TABLE : SMALLEST_PLAIN) ||
+            call->role == HV_ROLE_BYSTANDER) {
+            bore(call, HV_BORED);
+            return false;
+        }
+    } else if (thread.last_arrival + 1 == thread.call) {
+        return true; /* it may be another array of the same table */
+    }
+    return !hv_sieve_is_bored(call->caller, call->size);
+}
+
+/* `heap` is the figure before the call. */
+static struct hv_arrival arrival_of(const struct hv_table_call *call, struct hv_instant at) {
+    const struct hv_levels *levels = &hv_view.levels;
+    struct hv_arrival arrival = {
+        .bytes = call->size,
+        .zeroed = call->zeroed,
+        .role = call->role,
+        .at = at,
+        .when = {.used = at.heap + levels->pressure.amount,
+                 .maxmemory = levels->maxmemory,
+                 .guard = levels->guard,
+                 .site = HV_NONE,
+                 .era =
+                     hv_view.scoped ? hv_own.generation : hv_mix(levels->maxmemory) + levels->guard,
+                 .moment = hv_tally_now()},
+    };
+    if (call->stack) {
+        arrival.family = call->stack->depth ? call->stack->frames[0].key : 1;
+        for (uint32_t i = 0; i < call->stack->depth && i < PATH_FRAMES; i++) {
+            arrival.path = hv_mix(arrival.path + call->stack->frames[i].key);
+        }
+        arrival.path += !arrival.path;
+    }
+    return arrival;
 }
 
 bool hv_tables_is_growth(const struct hv_table_call *call) {
-    if (call->size < HV_TABLE_MIN) {
+    if (call->size < HV_TABLE_MIN && call->role != HV_ROLE_TABLE) {
         return false;
     }
-    hv_lock();
-    struct hv_tracked newer;
-    const struct hv_tracked *old = call->old ? hv_tracked_find((uintptr_t)call->old) : NULL;
-    const bool grows = call->old ? call->size > (old ? old->bytes : call->old_size)
-                                 : appraise(call, hv_process_heap(hv_process), &newer);
-    hv_unlock();
+    enter();
+    struct hv_arrival arrival = arrival_of(call, instant(false));
+    arrival.high = hv_account_take_high();
+    const bool grows = hv_detect_expects_growth(&arrival, (uintptr_t)call->old, call->old_size);
+    leave();
     return grows;
 }
 
-static void settle(struct hv_tracked *old, struct hv_tracked *newer) {
-    hv_resize_report(old, newer, true);
-    newer->record = HV_NONE;
-    newer->proven = true;
-    newer->smaller = NULL;
+struct hv_followed *hv_tables_begin_resize(const struct hv_table_call *call) {
+    if (!call->stack && !hv_sieve_may_follow((uintptr_t)call->old)) {
+        return NULL;
+    }
+    enter();
+    const struct hv_arrival arrival = arrival_of(call, instant(false));
+    struct hv_followed *token = hv_detect_realloc(&arrival, (uintptr_t)call->old, call->old_size);
+    leave();
+    return token;
 }
 
-/* `resized` is the block that realloc has just turned into this one, or NULL. */
-static void track(const struct hv_table_call *call, const void *block, uint64_t size, bool forked,
-                  struct hv_tracked *resized) {
-    const uint64_t heap_after = hv_process_heap(hv_process);
-    const uint64_t heap =
-        heap_after + call->old_size > size ? heap_after + call->old_size - size : 0;
-    struct hv_tracked *newer = hv_tracked_vacancy();
-    struct hv_tracked appraised;
-    const bool grows = appraise(call, heap, &appraised);
-    *newer = appraised;
-    births++;
-    hv_tracked_set_address(newer, (uintptr_t)block);
-    newer->heap_after = heap_after;
-    newer->moment = hv_tally_now();
-    newer->draft = (struct hv_resize){
-        .pid = hv_process->life.pid,
-        .site = hv_sites_add(call->stack),
-        .guard = hv_view.levels.guard,
-        .forked = forked,
-        .to_bytes = newer->bytes,
-        .used = heap + hv_view.levels.pressure.amount,
-        .maxmemory = hv_view.levels.maxmemory,
-        .time = hv_now(),
-    };
-    hv_block->totals.tables += newer->bytes >= HV_TABLE_MIN;
-    if (resized && resized->bytes != newer->bytes) {
-        settle(resized, newer);
-    } else if (grows && !resized && newer->smaller->proven &&
-               newer->bytes / newer->smaller->bytes <= USUAL_FACTOR_MAX) {
-        hv_resize_report(newer->smaller, newer, false);
-    }
+/* A stack can be recorded only while it is the thread's own, before anyone knows if it will be
+ * needed. So blocks that are unlikely to be reported leave room for others in the list of sites. */
+static bool deserves_site(const struct hv_arrival *arrival) {
+    return arrival->role != HV_ROLE_BYSTANDER &&
+           (arrival->bytes >= HV_TABLE_MIN || arrival->role == HV_ROLE_TABLE ||
+            ((arrival->bytes >= HV_SMALL_BLOCK || hv_detect_is_trusted(arrival->path)) &&
+             hv_block->site_count < HV_SITES_MAX / 4));
 }
 
-uint32_t hv_tables_begin_resize(const void *old) {
-    if (!hv_tracked_may_hold((uintptr_t)old)) {
-        return HV_NONE;
-    }
-    hv_lock();
-    struct hv_tracked *block = hv_tracked_find((uintptr_t)old);
-    if (block) {
-        hv_tracked_set_address(block, 0);
-    }
-    hv_unlock();
-    return block ? (uint32_t)(block - hv_tracked) : HV_NONE;
-}
-
-void hv_tables_end_call(const struct hv_table_call *call, uint32_t token, const void *block,
-                        uint64_t size) {
-    const bool is_table = call->stack != NULL;
-    const bool forked = is_table && hv_own_child_alive();
-    hv_lock();
-    struct hv_tracked *old = token == HV_NONE ? NULL : &hv_tracked[token];
-    if (is_table) {
-        track(call, block, size, forked, old);
-    }
-    if (old && !block && call->size) {
-        hv_tracked_set_address(old, (uintptr_t)call->old);
-    } else if (old) {
-        hv_tracked_forget(old);
-    }
-    hv_unlock();
-}
-
-/* A buffer that grows by calloc, memcpy and free starts with what it held before. A table does not,
- * since its entries have moved. */
-static bool is_copy(const struct hv_tracked *old, const struct hv_tracked *newer) {
-    enum {
-        COMPARED = HV_TRACKED_MIN
-    };
-    static const char zeros[COMPARED];
-    const uintptr_t probes[] = {old->address, old->address + COMPARED - 1, newer->address,
-                                newer->address + COMPARED - 1};
-    if (ruled || old->proven) {
-        return false;
-    }
-    for (size_t i = 0; i < HV_COUNT(probes); i++) {
-        if (!hv_page_is_readable(probes[i])) {
-            return false;
-        }
-    }
-    const char *before = (const char *)old->address;
-    return memcmp(before, (const char *)newer->address, COMPARED) == 0 &&
-           memcmp(before, zeros, COMPARED) != 0;
-}
-
-/* How well `newer` fits as the replacement of `old`, which is being released; 0 for not at all. */
-static unsigned fit(const struct hv_tracked *old, const struct hv_tracked *newer) {
-    enum {
-        SHRINK = 1,
-        SECOND_THOUGHT,
-        AS_GUESSED
-    };
-    if (!newer->address || newer->proven || newer->born <= old->born) {
-        return 0;
-    }
-    const struct hv_tracked *guess = newer->smaller;
-    if (guess == old) {
-        return AS_GUESSED;
-    }
-    if (could_grow_into(old, newer)) {
-        const bool twin = guess && guess->bytes == old->bytes;
-        return !guess || likeness(old, newer) + twin > likeness(guess, newer) ? SECOND_THOUGHT : 0;
-    }
-    const bool emptied = old->emptied_since && newer->born >= old->emptied_since;
-    /* A table that holds its entries in place frees none, but is rebuilt in one go. */
-    const bool at_once = newer->born == births &&
-                         newer->heap_after == hv_process_heap(hv_process) &&
-                         (!guess || likeness(guess, newer) <= likeness(old, newer));
-    return old->bytes > newer->bytes && related(old, newer) && (emptied || at_once) ? SHRINK : 0;
-}
-
-static struct hv_tracked *replacement_of(const struct hv_tracked *old) {
-    struct hv_tracked *best = NULL;
-    uint64_t best_rank = 0;
-    for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        struct hv_tracked *newer = &hv_tracked[i];
-        const uint64_t how_well = fit(old, newer);
-        const uint64_t rank = how_well << 60 | (uint64_t)likeness(old, newer) << 52 | newer->born;
-        if (how_well && rank > best_rank) {
-            best = newer;
-            best_rank = rank;
-        }
-    }
-    return best;
-}
-
-/* A table finishes one resize before it starts the next. */
-static bool piles_up(const struct hv_tracked *old, const struct hv_tracked *newer) {
-    return likeness(old, newer) == SAME_SITE && !old->proven && !ruled &&
-           (old->piled_up || is_being_replaced(newer));
-}
-
-static void release(struct hv_tracked *old) {
-    struct hv_tracked *newer = replacement_of(old);
-    if (newer && piles_up(old, newer)) {
-        newer->piled_up = true;
-    } else if (newer && !is_copy(old, newer)) {
-        struct hv_tracked *spared = newer->smaller;
-        settle(old, newer);
-        /* `newer` had been paired with `spared` by mistake. If another new block had been paired
-         * with `old`, the two guesses were crossed, so that block belongs with `spared`. */
-        for (uint32_t i = 0; i < hv_tracked_count && spared && spared != old; i++) {
-            if (hv_tracked[i].smaller == old && spared->bytes == old->bytes) {
-                hv_tracked[i].smaller = spared;
-            }
-        }
-    }
-    for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        if (hv_tracked[i].bytes && hv_tracked[i].smaller == old) {
-            hv_resize_withdraw(&hv_tracked[i]);
-        }
-    }
-    hv_tracked_forget(old);
-}
-
-void hv_tables_release(const void *block) {
-    if (!hv_tracked_may_hold((uintptr_t)block)) {
+static void take_interest(const struct hv_table_call *call, enum hv_interest interest) {
+    const bool classic = call->zeroed && hv_is_power_of_two(call->size);
+    if (interest == HV_INTEREST_NONE) {
+        bore(call, classic ? 4 : 48);
         return;
     }
-    hv_lock();
-    struct hv_tracked *old = hv_tracked_find((uintptr_t)block);
-    if (old) {
-        release(old);
+    thread.last_arrival = thread.call;
+    watch(call->size >= HV_SMALL_BLOCK || call->old ? WATCHED_CALLS : WATCHED_CALLS_IF_SMALL);
+    if (interest == HV_INTEREST_HIGH) {
+        for (uint64_t size = call->size / 2; size && size <= 2 * call->size; size *= 2) {
+            HV_STORE(*hv_boredom_with(call->caller, size), 0);
+        }
+    } else if (!classic) {
+        bore(call, 2);
     }
-    hv_unlock();
 }
 
-void hv_tables_set_ruled(bool has_rule) {
-    ruled = has_rule;
-    for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        if (hv_tracked[i].bytes < HV_TRACKED_MIN) {
-            hv_tracked_forget(&hv_tracked[i]);
-        }
+void hv_tables_end_call(const struct hv_table_call *call, struct hv_followed *token,
+                        const void *block, uint64_t size) {
+    const bool arrives = block && call->stack;
+    const bool forked = arrives && hv_own_child_alive();
+    enter();
+    if (arrives) {
+        struct hv_instant at = instant(forked);
+        at.heap = at.heap + call->old_size > size ? at.heap + call->old_size - size : 0;
+        struct hv_arrival arrival = arrival_of(call, at);
+        arrival.address = (uintptr_t)block;
+        arrival.high = hv_account_take_high();
+        arrival.when.site = deserves_site(&arrival) ? hv_sites_add(call->stack) : HV_NONE;
+        take_interest(call, hv_detect_arrival(&arrival, token));
+    } else {
+        hv_detect_realloc_end(token, !block && call->size);
+    }
+    leave();
+}
+
+void hv_tables_release(const void *block, uint64_t size) {
+    if (!hv_sieve_may_follow((uintptr_t)block) && thread.last_arrival + 1 != thread.call) {
+        return;
+    }
+    enter();
+    const struct hv_instant at = instant(false);
+    const struct hv_levels *levels = &hv_view.levels;
+    const bool near_line =
+        levels->guard && hv_reaches_share(at.heap + levels->pressure.amount, 4 * size,
+                                          levels->maxmemory, levels->guard);
+    if (hv_detect_release((uintptr_t)block, size, near_line, &at)) {
+        watch(HV_SETTLING_CALLS);
+    }
+    leave();
+}
+
+void hv_tables_exit(void) {
+    if (HV_LOAD(hv_open_blocks)) {
+        review(true);
     }
 }
 
 struct hv_tally hv_tables_tally(const struct hv_moment *since) {
+    begin_change();
+    const struct hv_instant at = instant(false);
+    hv_detect_review(&at, true);
+    end_change();
     return hv_tally_read(since);
 }
 
+/* Another thread may have been part way through a change at the fork. The child then starts afresh,
+ * knowing that there may be tables that it has lost sight of. */
 void hv_tables_disown(void) {
     hv_tally_clear();
-    for (uint32_t i = 0; i < hv_tracked_count; i++) {
-        hv_tracked[i].proven |= hv_tracked[i].smaller != NULL;
-        hv_tracked[i].smaller = NULL;
-        hv_tracked[i].record = HV_NONE;
+    if (changing) {
+        started = true;
+        hv_detector_start(HV_FOLLOWED_MAX, true);
+        end_change();
+    } else if (started) {
+        hv_detect_disown();
     }
 }

@@ -1,43 +1,57 @@
-/* Recognising hash tables, and their resizes, from allocator calls alone. */
+/* Recognising hash tables, and their resizes, in this process. This is what core/ calls. It decides
+ * which calls the detector hears of; detector.h has the reasoning, and a map of the folder. */
 #ifndef HV_TABLES_RECOGNISE_H
 #define HV_TABLES_RECOGNISE_H
 
 #include "stack/walk.h"
-#include "tables/tally.h"
+#include "tables/detector.h"
 
-/* The smallest block that the built-in detection follows. */
-enum {
-    HV_TRACKED_MIN = 4096
-};
+#pragma GCC visibility push(hidden)
 
-/* A call for what could be a table. */
+/* A call that allocates or resizes a block. */
 struct hv_table_call {
     uint64_t size;
-    const void *old;              /* the block being resized, or NULL */
-    uint64_t old_size;            /* its usable size */
-    const struct hv_stack *stack; /* NULL if the call gave no block that could be a table */
+    const void *old;   /* the block being resized, or NULL */
+    uint64_t old_size; /* its usable size */
+    bool zeroed;
+    enum hv_role role;
+    uintptr_t caller;
+    const struct hv_stack *stack; /* NULL unless hv_tables_wants() the call */
 };
 
 /* Call these without the lock. */
 
-/* Whether the call seems to replace a smaller table. */
+/* Call first on every full path. */
+void hv_tables_begin_call(void);
+
+/* Whether the thread's next call must take the full path too. A rehash shows in the few calls that
+ * follow a new block. */
+bool hv_tables_are_watching(void);
+
+/* Whether the call could be for a table. It does not look at `stack`. */
+bool hv_tables_wants(const struct hv_table_call *call);
+
+/* Whether a wanted call seems to replace a smaller table. */
 bool hv_tables_is_growth(const struct hv_table_call *call);
 
-/* These bracket a real call that has a token or looks like a table. The token stands for the
- * block being resized, and is HV_NONE if that is no table.
- * `block` is NULL if the call failed, and otherwise has been counted as `size` bytes. */
-uint32_t hv_tables_begin_resize(const void *old);
-void hv_tables_end_call(const struct hv_table_call *call, uint32_t token, const void *block,
-                        uint64_t size);
+/* Call before the real call if it resizes a block. Returns a token, or NULL. */
+struct hv_followed *hv_tables_begin_resize(const struct hv_table_call *call);
+
+/* Call after a real call that is wanted or has a token. `block` is NULL if the call failed, and
+ * otherwise has been counted as `size` bytes. */
+void hv_tables_end_call(const struct hv_table_call *call, struct hv_followed *token,
+                        const void *block, uint64_t size);
 
 /* Call before the block is freed, or counted as freed. */
-void hv_tables_release(const void *block);
+void hv_tables_release(const void *block, uint64_t size);
+
+/* Gives calls that were found dull another chance. The lock may be held. */
+void hv_tables_renew_interest(void);
+
+/* Settles what can be settled, because the process is about to exit. */
+void hv_tables_exit(void);
 
 /* These need the lock. */
-
-/* Notes that table= has changed, and forgets the small blocks, whose release might now go unseen.
- */
-void hv_tables_set_ruled(bool has_rule);
 
 /* What the guard check has found in this process, or with `since`, in the blocks that the calling
  * thread has allocated after that hv_tally_now(). It first settles what can be settled. */
@@ -45,5 +59,7 @@ struct hv_tally hv_tables_tally(const struct hv_moment *since);
 
 /* In a new child: resizes in progress are the parent's to report. */
 void hv_tables_disown(void);
+
+#pragma GCC visibility pop
 
 #endif

@@ -53,7 +53,7 @@ static OWN_FRAME struct table half_full_table(size_t bytes, const struct table *
         }
     }
     while (table.count < table.size / 2) {
-        place(&table, scramble(table.count + 1));
+        place(&table, scramble(table.size + table.count));
     }
     return table;
 }

@@ -62,7 +62,8 @@ Test(patterns, the_table_setting_replaces_the_detection) {
     assert_resizes(play_with("primes", "--table=in:prime_table", 0), NULL, "78>156 156>312");
     assert_resizes(play_with("primes_in_place", "--table=in:prime_table", 0), NULL,
                    "78>156 156>312");
-    assert_resizes(play_with("twins", "--table=in:expiry_table", 0), NULL, "32>64 64>128");
+    assert_resizes(play_with("twins", "--table=in:expiry_table", 0), NULL,
+                   "4>8 8>16 16>32 32>64 64>128");
 }
 
 Test(patterns, the_table_selector_chooses_only_growth) {

@@ -12,9 +12,9 @@ TestSuite(guard_fails, .timeout = 60);
 #define PAST_THE_LINE "maxmemory=1gb pressure=95% guard=90%"
 
 /* A table of that many slots, half full. */
-static __attribute__((noinline)) uint64_t *new_table(size_t slots) {
+static __attribute__((noinline)) uint64_t *new_table(size_t slots, uint64_t first_key) {
     uint64_t *volatile table = (uint64_t *)calloc(slots, sizeof(uint64_t));
-    for (uint64_t key = 1; table && key <= slots / 2; key++) {
+    for (uint64_t key = first_key; table && key < first_key + slots / 2; key++) {
         const uint64_t hash = key * key * UINT64_C(0x9e3779b97f4a7c15);
         size_t index = (size_t)(hash >> 32) % slots;
         while (table[index]) {
@@ -25,12 +25,13 @@ static __attribute__((noinline)) uint64_t *new_table(size_t slots) {
     return table;
 }
 
-/* Makes a table, and doubles it under `settings`. The old one is freed only if `finish`. */
+/* Makes a table, and doubles it under `settings`. Unless `finish`, the old one is not freed, and
+ * none of its keys is moved. */
 static __attribute__((noinline)) void double_a_table(const char *settings, bool finish) {
     static uint64_t *volatile tables[2];
     for (volatile size_t i = 0; i < 2; i++) {
         HEAPVISE_WITH (i ? settings : "guard=off")
-            tables[i] = new_table((size_t)16384 << i);
+            tables[i] = new_table((size_t)16384 << i, finish ? 1 : 1 + (i << 20));
     }
     if (finish) {
         free(tables[0]);

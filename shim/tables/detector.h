@@ -1,0 +1,113 @@
+/* The detector: it is told of allocator calls, and works out which of them resize a hash table.
+ * It knows nothing of the process but these events and what hv_peek() reads, and it says what it
+ * finds only through log.h. So a test can drive it with events of its own. It is not thread-safe.
+ *
+ * A resize is a new block that takes over an older block's entries. The detector *follows* blocks
+ * that could be either, and judges a new one at three times:
+ *
+ *   arrival.c  When it is allocated: which live block might it be outgrowing? It *claims* that one.
+ *   release.c  When an older block is freed: did the contents go to this one, and how?
+ *   review.c   In between, and after realloc: what has the program done with it so far?
+ *
+ * Until a large block that crossed the guard's line is judged, it is listed as a suspect.
+ *
+ *   followed.c  The followed blocks, and their indexes.
+ *   paths.c     What each call path has done before. A path that has grown a table is *trusted*.
+ *   sample.c, trace.c, fate.c  Reading blocks, and telling a rehash from a copy.
+ *   judgement.c Recording what was decided; sums.c adds up small tables. */
+#ifndef HV_TABLES_DETECTOR_H
+#define HV_TABLES_DETECTOR_H
+
+#include "tables/tally.h"
+
+#pragma GCC visibility push(hidden)
+
+enum {
+    HV_FOLLOWED_MAX = 1 << 19,
+    HV_SMALL_BLOCK = 4096, /* a smaller one is followed only while its path shows promise */
+    HV_SMALLEST_TABLE = 32,
+    HV_SETTLING_CALLS = 8, /* after this many calls, a thread has prepared its new block */
+};
+
+/* When an event happens. */
+struct hv_instant {
+    uint32_t thread;
+    uint64_t call; /* the thread's calls are numbered; after a gap, by more than the truth */
+    uint64_t time;
+    uint64_t heap; /* just before the call */
+    bool forked;   /* a child is alive */
+};
+
+/* What a report says about an allocation, and what the guard judges it by. */
+struct hv_circumstances {
+    uint64_t used, maxmemory;
+    uint32_t guard;
+    uint32_t site;
+    uint64_t era; /* violations of different eras are never added up */
+    struct hv_moment moment;
+};
+
+enum hv_role {
+    HV_ROLE_UNKNOWN,
+    HV_ROLE_TABLE,     /* table= chose the call */
+    HV_ROLE_BYSTANDER, /* table= did not, so the block can only be one that a table replaces */
+};
+
+/* A block that the program asks for. */
+struct hv_arrival {
+    uintptr_t address;
+    uint64_t bytes;
+    bool zeroed;
+    enum hv_role role;
+    uint64_t family; /* the innermost frame */
+    uint64_t path;   /* a hash of the innermost frames */
+    uint64_t high;   /* the largest heap since the last arrival */
+    struct hv_instant at;
+    struct hv_circumstances when;
+};
+
+/* How much the detector wants to hear of more calls like one. */
+enum hv_interest {
+    HV_INTEREST_NONE, /* the block is not followed */
+    HV_INTEREST_SOME,
+    HV_INTEREST_HIGH, /* its path is trusted */
+};
+
+struct hv_followed;
+
+/* Forgets everything, without a look at its own state. If `blind`, tables may already exist. */
+void hv_detector_start(uint32_t capacity, bool blind);
+
+/* `former` is what hv_detect_realloc() returned for this call, or NULL. */
+enum hv_interest hv_detect_arrival(const struct hv_arrival *arrival, struct hv_followed *former);
+
+/* Call before realloc is carried out. `usable` stands in for the size of a block that is not
+ * followed. Pass the result to hv_detect_arrival(), or else to hv_detect_realloc_end(). */
+struct hv_followed *hv_detect_realloc(const struct hv_arrival *arrival, uintptr_t old,
+                                      uint64_t usable);
+void hv_detect_realloc_end(struct hv_followed *former, bool still_live);
+
+/* Call before a block is freed, followed or not. `near_line` says that a block a few times its
+ * size would reach the guard's line. Returns whether the thread's next calls matter. */
+bool hv_detect_release(uintptr_t address, uint64_t usable, bool near_line,
+                       const struct hv_instant *at);
+
+/* Looks again at the blocks that are due for it. Call before each of a thread's first calls after
+ * an arrival, and now and then after that. If `final`, looks at all that are in doubt. */
+void hv_detect_review(const struct hv_instant *at, bool final);
+
+/* Whether a block that is not yet allocated would probably be a table's growth. `old` is the block
+ * that it would resize, or 0. */
+bool hv_detect_expects_growth(const struct hv_arrival *arrival, uintptr_t old, uint64_t usable);
+
+bool hv_detect_is_trusted(uint64_t path);
+
+/* In a new child: what has been logged is the parent's to correct. */
+void hv_detect_disown(void);
+
+/* How many blocks wait for a review. Any thread may read it. */
+extern _Atomic uint32_t hv_open_blocks;
+
+#pragma GCC visibility pop
+
+#endif

@@ -1,0 +1,134 @@
+#include "tables/paths.h"
+
+#include "platform/memory.h"
+
+enum {
+    SETS = 2048,
+    WAYS = 8,
+    /* A table's path asks for ever larger blocks. One that stops doing so is given up after: */
+    SMALL_ARRIVALS = 32,
+    ZEROED_ARRIVALS = 2048,
+    /* Fruitless readings for one path, before only one block in RARELY is read: */
+    SMALL_READINGS = 4,
+    LARGE_READINGS = 12,
+    ZEROED_READINGS = 256,
+    RARELY = 256,
+    /* All paths share a budget for reading small blocks, which each arrival adds a little to. */
+    READING_COST = 64,
+    BUDGET = 2048 * READING_COST,
+};
+
+static struct hv_path *paths;
+static int64_t budget;
+
+void hv_paths_start(void) {
+    paths = NULL;
+    budget = BUDGET;
+}
+
+struct hv_path *hv_path_find(uint64_t id) {
+    for (size_t way = 0; paths && id && way < WAYS; way++) {
+        if (paths[id % SETS * WAYS + way].id == id) {
+            return &paths[id % SETS * WAYS + way];
+        }
+    }
+    return NULL;
+}
+
+struct hv_path *hv_path_get(uint64_t id) {
+    static size_t turn;
+    paths = paths ? paths : hv_map(sizeof *paths * SETS * WAYS);
+    struct hv_path *found = hv_path_find(id);
+    if (found || !paths) {
+        return found;
+    }
+    turn++;
+    for (size_t way = 0; way < WAYS; way++) {
+        struct hv_path *path = &paths[id % SETS * WAYS + (turn + way) % WAYS];
+        if (!path->id || (!found && !path->growths && !path->sums)) {
+            found = path;
+        }
+    }
+    if (found) {
+        *found = (struct hv_path){.id = id};
+    }
+    return found;
+}
+
+bool hv_path_is_worth_reading(const struct hv_followed *block, uint32_t patience) {
+    const struct hv_path *path = hv_path_find(block->path);
+    return !path || path->readings < patience;
+}
+
+static bool is_largest_yet(const struct hv_path *path, uint64_t bytes) {
+    return !path->largest || hv_ratio(path->largest, bytes) >= HV_RATIO_MIN;
+}
+
+bool hv_path_would_examine(const struct hv_followed *block) {
+    const struct hv_path *path = hv_path_find(block->path);
+    const bool small = block->bytes < HV_SMALL_BLOCK;
+    if (small && budget <= 0 && !hv_path_is_trusted(path)) {
+        return false;
+    }
+    const uint32_t patience = small ? SMALL_READINGS : LARGE_READINGS;
+    return hv_path_is_worth_reading(block, block->pow2_zeroed ? ZEROED_READINGS : patience) ||
+           (is_largest_yet(path, block->bytes) && block->bytes >= HV_SMALL_BLOCK / 8) ||
+           path->arrivals % RARELY == RARELY - 1;
+}
+
+bool hv_path_admit(struct hv_followed *block) {
+    block->examined = hv_path_would_examine(block);
+    budget += budget < BUDGET;
+    struct hv_path *path = hv_path_get(block->path);
+    if (path && is_largest_yet(path, block->bytes)) {
+        path->largest = block->bytes;
+        path->arrivals = 0;
+    } else if (path) {
+        path->arrivals++;
+    }
+    const uint64_t always_from = block->pow2_zeroed ? HV_SMALL_BLOCK : HV_TABLE_MIN / 2;
+    return !path || path->growths || block->role == HV_ROLE_TABLE || block->bytes >= always_from ||
+           path->arrivals < (block->pow2_zeroed ? ZEROED_ARRIVALS : SMALL_ARRIVALS);
+}
+
+void hv_path_count_reading(const struct hv_followed *block) {
+    struct hv_path *path = hv_path_find(block->path);
+    if (path) {
+        path->readings += path->readings < UINT32_MAX;
+    }
+    budget -= block->bytes < HV_SMALL_BLOCK && budget > 0 ? READING_COST : 0;
+}
+
+void hv_path_count_growth(const struct hv_followed *block) {
+    struct hv_path *path = hv_path_get(block->path);
+    if (!path) {
+        return;
+    }
+    if (!path->smallest_grown || block->bytes < path->smallest_grown) {
+        path->smallest_grown = block->bytes;
+    }
+    path->ratio = (uint32_t)hv_ratio(block->from_bytes, block->bytes);
+    path->growths += path->growths < UINT32_MAX;
+    path->by_contents |= block->by_contents;
+    path->readings = 0;
+}
+
+bool hv_path_vouches_for(const struct hv_followed *block) {
+    const struct hv_path *path = hv_path_find(block->path);
+    return path && ((path->by_contents && path->growths > 1) ||
+                    (path->doubted >= HV_TABLE_MIN && path->doubted < block->bytes));
+}
+
+void hv_path_count_doubt(const struct hv_followed *block, const struct hv_followed *old) {
+    struct hv_path *path = hv_path_find(block->path);
+    if (path && old->path == block->path) {
+        path->doubted = block->bytes;
+    }
+}
+
+void hv_path_count_copy(const struct hv_followed *block) {
+    struct hv_path *path = hv_path_find(block->path);
+    if (path) {
+        path->growths = 0;
+    }
+}

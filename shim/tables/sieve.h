@@ -1,0 +1,49 @@
+/* Two filters that let the common path pass over small blocks of no interest. They take no lock. */
+#ifndef HV_TABLES_SIEVE_H
+#define HV_TABLES_SIEVE_H
+
+#include "platform/compiler.h"
+
+#pragma GCC visibility push(hidden)
+
+enum {
+    HV_SIEVE_CALL_BITS = 15,
+    HV_SIEVE_BLOCKS = 1 << 21,
+    HV_BORED = 192,
+};
+
+struct hv_sieve {
+    /* For each caller and size: how tired the detector is of such calls, up to HV_BORED. */
+    _Atomic uint8_t boredom[1 << HV_SIEVE_CALL_BITS];
+    /* How many followed blocks start at each address, modulo 32 MiB. A full counter stays full. */
+    _Atomic uint8_t followed[HV_SIEVE_BLOCKS];
+    _Atomic bool follows_small; /* set for good by the first block under HV_SMALL_BLOCK */
+};
+
+extern struct hv_sieve hv_sieve;
+
+HV_INLINE _Atomic uint8_t *hv_boredom_with(uintptr_t caller, size_t size) {
+    return &hv_sieve.boredom[(caller + (size << 24)) * UINT64_C(0x9e3779b97f4a7c15) >>
+                             (64 - HV_SIEVE_CALL_BITS)];
+}
+
+HV_INLINE bool hv_sieve_is_bored(uintptr_t caller, size_t size) {
+    return HV_LOAD(*hv_boredom_with(caller, size)) >= HV_BORED;
+}
+
+HV_INLINE _Atomic uint8_t *hv_followed_at(uintptr_t address) {
+    return &hv_sieve.followed[address / 16 % HV_SIEVE_BLOCKS];
+}
+
+/* False only if the block is certainly not followed. */
+HV_INLINE bool hv_sieve_may_follow(uintptr_t address) {
+    return HV_LOAD(*hv_followed_at(address)) != 0;
+}
+
+HV_INLINE bool hv_is_power_of_two(size_t size) {
+    return (size & (size - 1)) == 0;
+}
+
+#pragma GCC visibility pop
+
+#endif
