@@ -139,6 +139,8 @@ Test(helpers, a_guard_that_is_violated_or_unproven_fails_and_says_why) {
     FOR_EACH_BUILD {
         assert_guard_fails(*build, "violated",
                            WORDS("guard violated", "a new table of 262144 bytes", "new_table"));
+        assert_guard_fails(*build, "suspect",
+                           WORDS("guard unproven", "a suspect of 262144 bytes", "table=site:"));
     }
     assert_guard_fails(*builds, "outside_the_heap", WORDS("unproven: most of the memory"));
     assert_guard_fails(*builds, "table_unmatched", WORDS("unproven: table= matched nothing"));
@@ -154,6 +156,7 @@ Test(helpers, what_a_block_left_unchecked_gets_a_warning) {
         assert_contains(inner.err, "the rule size:100,nth:9 never fired: its schedule");
         assert_contains(inner.err, "the rule in:cleared never fired");
         assert_lacks(inner.err, "nth:1 never");
+        assert_contains(inner.err, "only HEAPVISE_ASSERT_GUARD fails on this: guard unproven");
     }
 }
 

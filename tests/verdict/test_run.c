@@ -64,6 +64,25 @@ Test(run, has_no_verdict_without_a_guard) {
     assert_lacks(judged.run.err, "guard ");
 }
 
+Test(run, a_suspect_comes_with_the_setting_that_settles_it) {
+    const struct judged judged = JUDGE(TIGHT, HOST, "begin");
+    assert_verdict(judged, "unproven", "suspect");
+    json_t *suspect = json_at(judged.report, "suspects.0");
+    cr_assert_eq(integer_at(suspect, "pid"), integer_at(judged.report, "memory.pid"));
+    cr_assert_eq(integer_at(suspect, "bytes"), 1 << 20);
+    cr_assert_geq(integer_at(suspect, "used"), 512 << 10);
+    cr_assert(stack_has(json_at(suspect, "stack"), "begin"));
+    const char *setting = text("table=site:%s", string_at(suspect, "site"));
+    for (const char *const *form = WORDS(judged.run.err, judged.page); *form; form++) {
+        assert_contains(*form, "a block of 1 MiB crossed the line");
+        assert_contains(*form, "at begin (");
+        assert_contains(*form, setting);
+    }
+    assert_contains(judged.run.err, string_at(suspect, "reason"));
+    assert_status(HEAPVISE("run", TIGHT, HOST, "begin"), 0);
+    assert_verdict(JUDGE(TIGHT, text("--%s", setting), HOST, "begin"), "violated", NULL);
+}
+
 Test(run, a_bypass_is_unproven) {
     assert_verdict(JUDGE(ROOMY, subject("asan-static")), "unproven", "bypass");
     assert_status(HEAPVISE("run", subject("asan-static")), 0);
@@ -105,6 +124,19 @@ Test(run, a_table_rule_that_matches_nothing_is_unproven) {
     assert_verdict(JUDGE(ROOMY, HOST, "table=in:gorw", "grow"), "unproven", "table-unmatched");
     assert_verdict(JUDGE(ROOMY, "--table=in:grow", HOST, "grow"), "passed", NULL);
     assert_status(JUDGE("--table=in:gorw", HOST, "grow").run, 1);
+}
+
+Test(run, a_guard_counts_wherever_and_whenever_it_is_set) {
+    const char *guard = "maxmemory=1500kb guard=90%";
+    assert_verdict(JUDGE(HOST, guard, "grow", "guard=off"), "violated", NULL);
+    assert_verdict(JUDGE(HOST, guard, "begin", "maxmemory=0"), "unproven", "suspect");
+    assert_verdict(JUDGE("--guard=90%", HOST, "fork", "maxmemory=1gb", "grow"), "passed", NULL);
+    const char *script = "\"$0\" heap:8; \"$0\" \"$1\" begin";
+    assert_verdict(JUDGE("sh", "-c", script, HOST, guard), "unproven", "suspect");
+
+    const struct judged early = JUDGE(TIGHT, HOST, "guard=off", "grow");
+    assert_verdict(early, "passed", NULL);
+    assert_contains(early.run.err, "leaves out 3 growths made while no guard was in force");
 }
 
 Test(run, a_control_file_has_the_verdict_during_the_run_and_after_it) {
