@@ -141,3 +141,11 @@ Test(access, the_version_chooses_the_design_and_what_is_assumed_is_said) {
     assert_contains(forecast_for("redis_version:6.2.0", 11000000), "Redis will postpone");
     assert_contains(forecast_for("redis_version:6.2.0", 8500000), "has not grown yet, since");
 }
+
+Test(access, a_newer_version_is_read_by_the_figure_that_counts_only_buckets) {
+    const char *info = "redis_version:9.0.0\r\nused_memory:8000000\r\nmaxmemory:99000000\r\n"
+                       "db0:keys=100000,expires=0\r\n";
+    const char *replies = text("$%zu\r\n%s\r\n*2\r\n+overhead.db.hashtable.lut\r\n:%d\r\n",
+                               strlen(info), info, 65536 * 8);
+    assert_contains(ask_mock("", replies).out, "it is overdue, and at the next key a 1 MiB table");
+}

@@ -229,17 +229,39 @@ static void assume_the_rest(bool refused, struct server_state *server) {
     }
 }
 
+/* A newer version may keep less for each slot. Too high a figure would hide data, and make the
+ * forecast late. */
+static void size_slots(const redisReply *statistics, struct server_state *server) {
+    struct slots *slots = &server->slots;
+    memcpy(slots->bytes, server->identity.design->slot_bytes, sizeof slots->bytes);
+    const uint64_t reported =
+        statistic(member(member(statistics, "db.0"), "overhead.hashtable.main"));
+    uint64_t occupied = 0;
+    for (size_t i = 0; i < slots->count; i++) {
+        occupied += slots->entries[i] != 0;
+    }
+    if (server->identity.familiarity == SERVER_NEWER &&
+        reported < occupied * slots->bytes[TABLE_KEYS]) {
+        slots->bytes[TABLE_KEYS] = slots->bytes[TABLE_EXPIRY];
+    }
+}
+
 void sizes_read(const char *info, const redisReply *statistics, struct server_state *server) {
-    const struct design *design = server->identity.design;
     const char *const old_tables = "mem_overhead_db_hashtable_rehashing";
     const double rehashing =
         info_field(info, old_tables) ? (double)info_number(info, old_tables) : INFINITY;
-    memcpy(server->slots.bytes, design->slot_bytes, sizeof design->slot_bytes);
-    if (!server->has_slots) {
-        fit_each(statistics, rehashing, server);
-    }
-    if (server->identity.familiarity != SERVER_UNKNOWN) {
-        fit_together(total_from_info(info, rehashing, server), server);
+    const uint64_t all_buckets = statistic(member(statistics, "overhead.db.hashtable.lut"));
+    size_slots(statistics, server);
+    if (server->identity.familiarity == SERVER_NEWER && all_buckets && !server->has_slots) {
+        /* The other figures include the entries, whose size changes between versions. */
+        fit_together((struct evidence){(double)all_buckets, BOOKKEEPING, rehashing}, server);
+    } else {
+        if (!server->has_slots) {
+            fit_each(statistics, rehashing, server);
+        }
+        if (server->identity.familiarity != SERVER_UNKNOWN) {
+            fit_together(total_from_info(info, rehashing, server), server);
+        }
     }
     assume_the_rest(statistics->type != REDIS_REPLY_ARRAY, server);
 }
