@@ -190,7 +190,7 @@ static enum exit_status spawn(struct launch *launch, const char *path,
                 cause == ENOENT ? "the loader that it names is missing" : strerror(cause));
         status = program_failure_status(cause);
     } else {
-        launch->pid = pid;
+        launch->pid = launch->group = pid;
     }
     close(verdict[0]);
     return status;
@@ -198,7 +198,7 @@ static enum exit_status spawn(struct launch *launch, const char *path,
 
 enum exit_status launch_start(struct launch *launch, const struct launch_plan *plan,
                               struct hv_error *error) {
-    *launch = (struct launch){.contained = plan->contained};
+    *launch = (struct launch){.contained = plan->contained, .succession = plan->succession};
     char program[PATH_MAX];
     enum exit_status status = program_locate(plan->argv[0], plan->search_first, program, error);
     if (status != EXIT_WELL) {
@@ -222,11 +222,22 @@ enum exit_status launch_start(struct launch *launch, const struct launch_plan *p
 
 /* ---- Supervising ---- */
 
+/* Call when the program has exited with status 0. Returns whether another process carries on. */
+static bool pass_to_successor(struct launch *launch) {
+    const struct succession *succession = &launch->succession;
+    const pid_t successor = succession->find ? succession->find(succession->context) : 0;
+    if (successor) {
+        launch->pid = successor;
+        launch->group = getpgid(successor);
+    }
+    return successor != 0;
+}
+
 static bool reap(struct launch *launch, int options) {
     int status = 0;
     struct rusage usage = {0};
     const pid_t reaped = wait4(launch->pid, &status, options, &usage);
-    if (reaped == 0) {
+    if (reaped == 0 || (reaped > 0 && status == 0 && pass_to_successor(launch))) {
         return false;
     }
     if (reaped < 0) {
@@ -291,15 +302,20 @@ bool launch_check_end(const struct launch *launch, struct hv_error *error) {
 
 /* Once the program has been reaped, its number may pass to another's group. The group is known to
  * be the run's as long as it holds a child of ours, and its orphans become our children. */
-static bool owns_group(const struct launch *launch) {
+static void kill_group(pid_t group) {
     siginfo_t state;
-    return waitid(P_PGID, (id_t)launch->pid, &state, WEXITED | WNOHANG | WNOWAIT | __WALL) == 0;
+    if (group > 1 && group != getpgrp() &&
+        waitid(P_PGID, (id_t)group, &state, WEXITED | WNOHANG | WNOWAIT | __WALL) == 0) {
+        kill(-group, SIGKILL);
+    }
 }
 
 void launch_close(struct launch *launch) {
     tracer_stop(launch->tracer);
-    if (launch->pid && launch->contained && owns_group(launch)) {
-        kill(-launch->pid, SIGKILL);
+    launch->succession.find = NULL;
+    if (launch->pid && launch->contained) {
+        kill_group(launch->group);
+        kill_group(launch->pid); /* a daemon may have made its own since */
     }
     if (launch->pid && !launch->ended) {
         kill(launch->pid, SIGKILL);
