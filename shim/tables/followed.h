@@ -36,7 +36,7 @@ enum hv_standing {
 };
 
 /* How a block that is no longer live ended. */
-enum hv_ending {
+enum hv_departure {
     HV_LIVE,
     HV_FREED,
     HV_REALLOCATED,
@@ -61,7 +61,7 @@ struct hv_followed {
     struct hv_circumstances when;
     enum hv_role role;
     enum hv_standing standing;
-    enum hv_ending ending;
+    enum hv_departure ending;
     bool pow2_zeroed : 1; /* the classic shape of a table: calloc of a power of two */
     bool zeroed : 1;
     bool examined : 1;    /* its contents are worth reading */

@@ -380,7 +380,7 @@ static bool find_heir(struct release *release) {
     return best_match > MATCH_COMPANION;
 }
 
-void hv_end_life(struct hv_followed *block, enum hv_ending ending, const struct hv_instant *at) {
+void hv_end_life(struct hv_followed *block, enum hv_departure ending, const struct hv_instant *at) {
     hv_review_last(block, at);
     hv_claim(block, NULL);
     struct hv_followed *heir = block->heir;

@@ -15,7 +15,7 @@ void hv_release_start(void);
 struct hv_followed *hv_take_just_freed(const struct hv_followed *newer);
 
 /* Ends a followed block's life, but keeps its record. */
-void hv_end_life(struct hv_followed *block, enum hv_ending ending, const struct hv_instant *at);
+void hv_end_life(struct hv_followed *block, enum hv_departure ending, const struct hv_instant *at);
 
 /* review.c */
 
