@@ -106,6 +106,8 @@ static const struct hv_term_info terms[HV_TERM_COUNT] = {
                         NULL},
     [HV_TERM_LIB] = {"lib", "GLOB", HV_ROLE_SELECTOR,
                      "with a frame from that library or executable", NULL},
+    [HV_TERM_NOT_LIB] = {"not-lib", "GLOB", HV_ROLE_SELECTOR, "with no frame from that library",
+                         NULL},
     [HV_TERM_EXE] = {"exe", "GLOB", HV_ROLE_SELECTOR, "by program name", NULL},
     [HV_TERM_THREAD] = {"thread", "GLOB", HV_ROLE_SELECTOR, "by thread name", NULL},
     [HV_TERM_SITE] = {"site", "ID", HV_ROLE_SELECTOR, "from one call stack, by its id in a report",

@@ -30,6 +30,7 @@ enum hv_term {
     HV_TERM_IN,
     HV_TERM_NOT_IN,
     HV_TERM_LIB,
+    HV_TERM_NOT_LIB,
     HV_TERM_EXE,
     HV_TERM_THREAD,
     HV_TERM_SITE,

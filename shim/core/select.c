@@ -28,6 +28,8 @@ static bool glob_selects(const struct hv_live_rule *live, size_t index, bool on_
         return on_stack || hv_program_is_called(pattern.text, pattern.length);
     case HV_TERM_THREAD:
         return on_stack || thread_is_called(pattern.text, pattern.length);
+    case HV_TERM_NOT_LIB:
+        return !on_stack || !hv_stack_matches(hv_call_stack(call), &pattern, 0);
     default:
         return !on_stack || hv_stack_matches(hv_call_stack(call), &pattern, 0) !=
                                 (pattern.term == HV_TERM_NOT_IN);

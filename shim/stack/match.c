@@ -18,8 +18,12 @@ enum {
  * thus searched once for each pair, however often the rules change. */
 static _Atomic uint64_t answers[SETS][WAYS];
 
+static bool is_for_library(enum hv_term term) {
+    return term == HV_TERM_LIB || term == HV_TERM_NOT_LIB;
+}
+
 uint64_t hv_stack_glob_key(enum hv_term term, const char *text, size_t length) {
-    return hv_mix(hv_hash(text, length) + (term == HV_TERM_LIB));
+    return hv_mix(hv_hash(text, length) + is_for_library(term));
 }
 
 HV_INLINE uint64_t question(const struct hv_stack_frame *frame, uint64_t glob_key) {
@@ -38,7 +42,7 @@ static bool frame_matches(uintptr_t pc, enum hv_term term, const char *text, siz
     if (!hv_object_find(pc - 1, &object)) {
         return false;
     }
-    if (term == HV_TERM_LIB) {
+    if (is_for_library(term)) {
         return object.path == hv_program_path() ? hv_program_is_called(text, length)
                                                 : hv_glob_matches_file(text, length, object.path);
     }

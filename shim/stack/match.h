@@ -1,4 +1,4 @@
-/* Matching a stack against the glob of an in:, not-in: or lib: term. */
+/* Matching a stack against the glob of an in:, not-in:, lib: or not-lib: term. */
 #ifndef HV_STACK_MATCH_H
 #define HV_STACK_MATCH_H
 

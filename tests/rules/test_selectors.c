@@ -41,6 +41,8 @@ Test(selectors, in_and_lib_match_a_library_loaded_later_and_again) {
     EXPECT("fail=size:777,lib:librules", ".xx", "m", "plugin", library);
     EXPECT("fail=size:777,lib:*/hosts/librules.so", ".xx", "m", "plugin", library);
     EXPECT("fail=size:777,lib:rules", "x", "m");
+    EXPECT("fail=size:777,not-lib:librules", "x..", "m", "plugin", library);
+    EXPECT("fail=size:777,not-lib:rules", ".", "m");
 }
 
 Test(selectors, in_reads_a_separate_debug_file) {
