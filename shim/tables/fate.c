@@ -37,7 +37,7 @@ struct movement {
     struct move moves[HV_PICKS_MAX];
 };
 
-static struct hv_trace trace;
+static struct hv_picks trace;
 static struct movement movement;
 static struct hv_sample mirror;
 

@@ -47,7 +47,7 @@ static bool is_rare(uint64_t value, const struct hv_sample *old) {
     return value && value - old->address >= old->bytes && *counter_for(value) <= COPIES_MAX;
 }
 
-static void pick_in_window(struct hv_trace *trace, const struct hv_sample *old, uint32_t window) {
+static void pick_in_window(struct hv_picks *trace, const struct hv_sample *old, uint32_t window) {
     const uint64_t *words = hv_window(old, window);
     const uint32_t size = old->width * (uint32_t)sizeof *words;
     const uint32_t quota = HV_PICKS_MAX / old->windows;
@@ -74,7 +74,7 @@ static void pick_in_window(struct hv_trace *trace, const struct hv_sample *old, 
     }
 }
 
-void hv_trace_pick(struct hv_trace *trace, const struct hv_sample *old, uint32_t width) {
+void hv_trace_pick(struct hv_picks *trace, const struct hv_sample *old, uint32_t width) {
     trace->width = width;
     trace->count = 0;
     memset(counters, 0, sizeof counters);
@@ -88,7 +88,7 @@ void hv_trace_pick(struct hv_trace *trace, const struct hv_sample *old, uint32_t
     }
 }
 
-void hv_trace_in_place(struct hv_trace *trace, const struct hv_sample *old,
+void hv_trace_in_place(struct hv_picks *trace, const struct hv_sample *old,
                        const struct hv_sample *mirror) {
     for (uint32_t i = 0; i < trace->count; i++) {
         struct hv_pick *pick = &trace->picks[i];
@@ -98,7 +98,7 @@ void hv_trace_in_place(struct hv_trace *trace, const struct hv_sample *old,
 }
 
 /* Returns how many picks it found for the first time. */
-static uint32_t search_chunk(struct hv_trace *trace, uint64_t start, uint64_t size) {
+static uint32_t search_chunk(struct hv_picks *trace, uint64_t start, uint64_t size) {
     uint32_t found = 0;
     for (uint64_t at = 0; at < CHUNK && at + trace->width <= size; at += sizeof *chunk) {
         const uint64_t value = value_at(chunk, at, trace->width);
@@ -123,7 +123,7 @@ static uint64_t read_chunk(uintptr_t address, uint64_t bytes, uint64_t start, bo
     return read ? size : 0;
 }
 
-bool hv_trace_search(struct hv_trace *trace, uintptr_t address, uint64_t bytes) {
+bool hv_trace_search(struct hv_picks *trace, uintptr_t address, uint64_t bytes) {
     /* Steps of a large prime visit each chunk once, in an order that covers the block evenly. */
     const uint64_t stride = 2654435761;
     const uint64_t chunks = (bytes + CHUNK - 1) / CHUNK;

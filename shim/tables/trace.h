@@ -20,7 +20,7 @@ struct hv_pick {
     bool in_place;      /* it is at the same offset */
 };
 
-struct hv_trace {
+struct hv_picks {
     uint32_t width; /* of a value, in bytes: 4, 8 or 16 */
     uint32_t count;
     uint32_t coverage;                  /* the percentage of the newer block that was searched */
@@ -28,16 +28,16 @@ struct hv_trace {
 };
 
 /* Chooses picks from all over the sample. */
-void hv_trace_pick(struct hv_trace *trace, const struct hv_sample *old, uint32_t width);
+void hv_trace_pick(struct hv_picks *trace, const struct hv_sample *old, uint32_t width);
 
 /* Sets `in_place`. `mirror` is a sample of the newer block, at the offsets of the old one's. */
-void hv_trace_in_place(struct hv_trace *trace, const struct hv_sample *old,
+void hv_trace_in_place(struct hv_picks *trace, const struct hv_sample *old,
                        const struct hv_sample *mirror);
 
 /* Sets `to` and `elsewhere`. In a huge block it stops when it has found enough, or read 64 MiB, and
  * then clears `in_place` in the parts that it did not search.
  * Returns false if the block could not be read. */
-bool hv_trace_search(struct hv_trace *trace, uintptr_t address, uint64_t bytes);
+bool hv_trace_search(struct hv_picks *trace, uintptr_t address, uint64_t bytes);
 
 /* Whether anything but zeros is in the block's first 64 MiB. */
 bool hv_trace_any_data(uintptr_t address, uint64_t bytes);
