@@ -1,13 +1,13 @@
-# make bench [PARTS='shim dict servers sweep'] [ROUNDS=5]; docs/performance.md has the method.
+# make bench [PARTS='shim dict servers guard sweep'] [ROUNDS=5]; docs/performance.md has the method.
 
 ROUNDS ?= 5
 BENCH_TABLE_OBJECTS := $(call objects,tests/bench/tables.c tests/bench/contenders.c)
 
-$(call objects,tests/bench/workload.c): PART_CFLAGS += -fno-builtin
+$(call objects,tests/bench/workload.c tests/bench/growths.c): PART_CFLAGS += -fno-builtin
 $(BENCH_TABLE_OBJECTS): PART_CFLAGS += -fPIC -fvisibility=hidden \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags glib-2.0))
 
-$(BUILD)/bench/workload: $(call objects,tests/bench/workload.c)
+$(BUILD)/bench/workload $(BUILD)/bench/growths: $(BUILD)/bench/%: $(BUILD)/obj/tests/bench/%.o
 	@mkdir -p $(@D)
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ -pthread -o $@
 
@@ -17,5 +17,5 @@ $(BUILD)/bench/tables.so: $(BENCH_TABLE_OBJECTS) $(LIBDICT)
 
 .PHONY: bench
 bench: bench-packages
-	@$(MAKE) $(PARALLEL) --silent all $(BUILD)/bench/workload $(BUILD)/bench/tables.so
+	@$(MAKE) $(PARALLEL) --silent all $(BUILD)/bench/workload $(BUILD)/bench/growths $(BUILD)/bench/tables.so
 	@python3 -B tests/bench/run.py --build $(BUILD) --rounds $(ROUNDS) --parts $(PARTS)

@@ -11,13 +11,14 @@ import tempfile
 from pathlib import Path
 
 import bench_dict
+import bench_guard
 import bench_servers
 import bench_shim
 import bench_sweep
 from measure import Setup, Table
 
 PARTS = {"shim": bench_shim.tables, "dict": bench_dict.tables, "servers": bench_servers.tables,
-         "sweep": bench_sweep.tables}
+         "guard": bench_guard.tables, "sweep": bench_sweep.tables}
 
 
 def machine() -> str:
