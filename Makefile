@@ -5,7 +5,7 @@ BUILD ?= build
 CFLAGS ?= -O2 -g
 CXXFLAGS ?= -O2 -g
 
-# The processor that is built for: x86_64 or aarch64. Each has a folder in shim/platform/.
+# The processor that is built for: x86_64 or aarch64. A folder of that name holds what only it needs.
 MACHINE := $(firstword $(subst -, ,$(shell $(CC) -dumpmachine)))
 
 WARNINGS := -Wall -Wextra -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes \
@@ -18,6 +18,10 @@ HV_CXXFLAGS := -std=gnu++17 -Wall -Wextra -Wshadow -Wconversion $(if $(WERROR),-
 
 # Before glibc 2.34, these parts of the C library were files of their own. Since then they are empty.
 LIBC_PARTS := -ldl -pthread
+
+# $(call for_machine,SOURCES): those that are not for the other processor.
+OTHER_MACHINE := $(filter-out $(MACHINE),x86_64 aarch64)
+for_machine = $(foreach source,$(1),$(if $(findstring /$(OTHER_MACHINE)/,$(source)),,$(source)))
 
 # $(call objects,SOURCES): the object files that SOURCES compile to.
 objects = $(patsubst %,$(BUILD)/obj/%.o,$(basename $(1)))

@@ -4,8 +4,7 @@
 # or a header changes.
 
 FILES ?= $(shell find .ci $(wildcard dict shim tools tests docs) -type f)
-OTHER_MACHINE := $(filter-out $(MACHINE),x86_64 aarch64)
-LINT_SOURCES = $(filter-out shim/platform/$(OTHER_MACHINE)/%,$(filter %.c %.cpp,$(FILES)))
+LINT_SOURCES = $(call for_machine,$(filter %.c %.cpp,$(FILES)))
 LINT_FORMATTED = $(filter %.c %.cpp %.h,$(FILES))
 LINT_SCRIPTS = $(sort $(filter %.sh %.bash,$(FILES)) \
 	$(shell grep -lE '^.!/(usr/)?bin/(env )?(ba)?sh' /dev/null $(filter-out %.c %.md,$(FILES))))

@@ -11,10 +11,14 @@ enum {
 };
 
 /* The kernel zeroes this page in every forked child, even one that skips the fork handlers. That
- * shuts the gate, so no child can count into its parent's record. */
+ * shuts the gate, so no child can count into its parent's record.
+ *
+ * The common path loads a size with acquire, so it then sees what was set before that size. It
+ * loads the generation relaxed: a call that comes after `heapvise set` has returned can't read an
+ * older value. A thread that finds a new generation takes the lock, and with it the new sizes. */
 struct hv_gate {
     /* Smaller blocks need only counting: no rule, table or scope concerns them. */
-    alignas(HV_PAGE) _Atomic size_t allocate_below;
+    alignas(HV_PAGE_MAX) _Atomic size_t allocate_below;
     _Atomic size_t free_below;
     /* Where one of those is HV_SIFTING, these take its place, and tables/sieve.h has a say too. */
     _Atomic size_t sift_allocations_below, sift_frees_below;
@@ -22,7 +26,7 @@ struct hv_gate {
     _Atomic bool live;            /* this process has its own record */
 };
 
-_Static_assert(sizeof(struct hv_gate) == HV_PAGE, "wiping the gate must wipe nothing else");
+_Static_assert(sizeof(struct hv_gate) == HV_PAGE_MAX, "wiping the gate must wipe nothing else");
 
 extern struct hv_gate hv_gate;
 

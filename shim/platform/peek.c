@@ -24,11 +24,15 @@ static struct {
     struct iovec from[PIECES_MAX], to[PIECES_MAX];
 } pieces;
 
-static bool is_resident(uintptr_t page, uintptr_t last_page) {
+static bool is_resident(uintptr_t address, uintptr_t last_address) {
+    static size_t size;
+    size = size ? size : hv_page_size();
+    const uintptr_t page = address / size;
+    const uintptr_t last_page = last_address / size;
     if (page - resident.first >= resident.count) {
         resident.first = page;
         resident.count = last_page - page < PAGES_ASKED ? last_page - page + 1 : PAGES_ASKED;
-        if (syscall(SYS_mincore, page * HV_PAGE, resident.count * HV_PAGE, resident.flags) != 0) {
+        if (syscall(SYS_mincore, page * size, resident.count * size, resident.flags) != 0) {
             memset(resident.flags, 1, sizeof resident.flags); /* let the read itself decide */
         }
     }
@@ -57,7 +61,7 @@ static bool add_piece(uintptr_t from, char *to, size_t size) {
 }
 
 bool hv_peek(const uintptr_t *starts, size_t count, size_t size, void *into, uint32_t *untouched) {
-    const uintptr_t last_page = (starts[count - 1] + size - 1) / HV_PAGE;
+    const uintptr_t last_address = starts[count - 1] + size - 1;
     uint32_t absent = 0;
     resident.count = pieces.count = pieces.bytes = 0;
     for (size_t i = 0; i < count; i++) {
@@ -66,7 +70,7 @@ bool hv_peek(const uintptr_t *starts, size_t count, size_t size, void *into, uin
             const uintptr_t from = starts[i] + done;
             char *to = (char *)into + i * size + done;
             part = HV_PAGE - from % HV_PAGE < size - done ? HV_PAGE - from % HV_PAGE : size - done;
-            if (!is_resident(from / HV_PAGE, last_page)) {
+            if (!is_resident(from, last_address)) {
                 memset(to, 0, part);
             } else if (add_piece(from, to, part)) {
                 present = true;

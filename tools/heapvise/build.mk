@@ -1,4 +1,4 @@
-HEAPVISE_OBJECTS := $(call objects,$(sort $(shell find tools/heapvise -name '*.c')))
+HEAPVISE_OBJECTS := $(call objects,$(call for_machine,$(sort $(shell find tools/heapvise -name '*.c'))))
 HEAPVISE_LIBS := -ldw -lelf -lz -liberty -ljansson -lhiredis -lm
 
 all: $(HEAPVISE)

@@ -246,8 +246,12 @@ static void find_loop(const struct hv_block *block, pid_t thread, struct registe
 
 static bool is_waiting(const struct registers *registers) {
     const long call = registers->system_call;
-    return call == SYS_futex || call == SYS_read || call == SYS_pause || call == SYS_wait4 ||
-           call == SYS_poll || call == SYS_ppoll || call == SYS_epoll_wait ||
+#ifdef SYS_pause /* newer processors have only the calls below */
+    if (call == SYS_pause || call == SYS_poll || call == SYS_epoll_wait) {
+        return true;
+    }
+#endif
+    return call == SYS_futex || call == SYS_read || call == SYS_wait4 || call == SYS_ppoll ||
            call == SYS_epoll_pwait || call == SYS_rt_sigsuspend;
 }
 

@@ -2,6 +2,7 @@
 
 #include "base/elf_file.h"
 #include "base/text.h"
+#include "platform/frame.h"
 
 #include <elfutils/version.h>
 #include <fcntl.h>
@@ -169,7 +170,10 @@ static pid_t only_thread(Dwfl *modules, void *context, void **thread_context) {
 static bool read_word(Dwfl *modules, Dwarf_Addr address, Dwarf_Word *word, void *context) {
     const struct image *image = context;
     (void)modules;
-    return pread(image->memory, word, sizeof *word, (off_t)address) == sizeof *word;
+    const bool read = pread(image->memory, word, sizeof *word, (off_t)address) == sizeof *word;
+    /* libdw does not know that a return address may be signed. No other pointer is changed. */
+    *word = read ? hv_unsigned_address(*word) : 0;
+    return read;
 }
 
 static bool give_registers(Dwfl_Thread *thread, void *context) {

@@ -119,7 +119,7 @@ static int scan_module(Dwfl_Module *module, void **user, const char *path, Dwarf
 static void scan_thread(struct search *search, const struct registers *registers) {
     static struct walk walk;
     const uint64_t *values = registers->values;
-    unsigned live = registers->system_call >= 0 ? REGISTERS_KEPT : ~0U;
+    uint64_t live = registers->system_call >= 0 ? REGISTERS_KEPT : UINT64_MAX;
     image_walk(&search->image, registers, &walk);
     for (size_t i = 0; i + 1 < walk.depth; i++) {
         if (strcmp(image_function(&search->image, walk.frames[i].address), "exit") == 0) {

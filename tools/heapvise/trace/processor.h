@@ -1,4 +1,5 @@
-/* All that tracing needs to know about the processor. Every thread here is traced and stopped. */
+/* All that tracing needs to know about the processor, which has a folder here. Every thread here is
+ * traced and stopped. */
 #ifndef HEAPVISE_TRACE_PROCESSOR_H
 #define HEAPVISE_TRACE_PROCESSOR_H
 
@@ -6,18 +7,23 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-#ifndef __x86_64__
-#error "the tracer reads x86-64 registers only"
-#endif
-
-/* Registers go by their DWARF numbers. */
+/* Registers go by their DWARF numbers. REGISTERS_KEPT has a bit for each that a function gives back
+ * as it found it. */
+#ifdef __x86_64__
 enum {
     REGISTER_SP = 7,
     REGISTER_PC = 16,
     REGISTER_COUNT = 17,
-    /* A bit for each that a function gives back as it found it: rbx, rbp, and r12 to r15. */
-    REGISTERS_KEPT = 1 << 3 | 1 << 6 | 0xf << 12,
+    REGISTERS_KEPT = 1 << 3 | 1 << 6 | 0xf << 12, /* rbx, rbp, and r12 to r15 */
 };
+#else
+enum {
+    REGISTER_SP = 31,
+    REGISTER_PC = 32,
+    REGISTER_COUNT = 33,
+    REGISTERS_KEPT = 0x7ff << 19, /* x19 to x29 */
+};
+#endif
 
 struct registers {
     uint64_t values[REGISTER_COUNT];
