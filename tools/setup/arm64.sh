@@ -45,7 +45,7 @@ root_with() {
 # The libraries that the tests are built with, and the programs that they run.
 guest_root() {
     # shellcheck disable=SC2046 # a list of words
-    root_with arm64 $(packages_of build test | grep '^\(lib\|zlib\)') libstdc++-12-dev \
+    root_with arm64 $(packages_of build test | grep '^lib\|-dev$') libstdc++-12-dev \
         linux-image-cloud-arm64 base-passwd busybox bash dash coreutils diffutils findutils grep \
         sed mawk gzip xz-utils libc-bin mount util-linux procps binutils faketime git perl python3 \
         sqlite3 curl redis-tools memcached nginx
@@ -81,7 +81,7 @@ cross_make() {
 
 compile() {
     # shellcheck disable=SC2046 # a list of words
-    sysroot=$(root_with arm64 $(packages_of build | grep '^\(lib\|zlib\)'))
+    sysroot=$(root_with arm64 $(packages_of build | grep -- '-dev$'))
     exec make BUILD="$build/clang" CC=clang MACHINE=aarch64 \
         CPPFLAGS="--target=aarch64-linux-gnu --sysroot='$sysroot'" "$@"
 }
