@@ -11,6 +11,7 @@
 #ifndef HV_CONTROL_BLOCK_H
 #define HV_CONTROL_BLOCK_H
 
+#include "control/resident.h"
 #include "control/settings.h"
 #include "platform/compiler.h"
 #include "platform/life.h"
@@ -57,6 +58,7 @@ struct hv_armed_rule {
 struct hv_store {
     struct hv_levels levels;
     uint64_t stamps[HV_SETTING_COUNT]; /* for fail, the last fail=off */
+    uint64_t container_seal;           /* see hv_control_container() */
     uint32_t rule_count;
     struct hv_armed_rule rules[HV_RULES_MAX];
     struct hv_armed_rule table;
@@ -102,17 +104,21 @@ enum hv_note {
     HV_NOTE_UNWINDER_LOST,
     HV_NOTE_COW_UNMEASURED,
     HV_NOTE_BLOCK_DAMAGED,
+    HV_NOTE_CONTAINER_UNENFORCED,
+    HV_NOTE_CONTAINER_OUTLIVED,
     HV_NOTE_COUNT,
 };
 
 /* One program image: exec starts a new record under the same pid. When records run out, those of
- * ended processes are used again, except the one with the highest peak. Read figures through
+ * ended processes are used again, except the main one. Read figures through
  * hv_process_usage(). The process itself works from its own copy: see process/record.h. */
 struct hv_process {
     _Atomic uint32_t serial; /* unique in the run; 0 while the record is being filled in */
     struct hv_life life;     /* holds the pid */
     pid_t parent;
     bool forked;
+    _Atomic bool daemon; /* it is forked, but has taken over from its parent */
+    uint64_t inherited;  /* the heap that it was forked with */
     char executable[HV_NAME_MAX];
     _Atomic uint64_t generation; /* the last that `levels` reflects */
     struct hv_levels levels;
@@ -401,6 +407,7 @@ struct hv_block {
     struct hv_holding holdings[HV_HOLDINGS_MAX];
     struct hv_allocator_record allocators[HV_ALLOCATORS_MAX];
     struct hv_process processes[HV_PROCESSES_MAX];
+    struct hv_resident resident;
 };
 
 /* Raises the generation, so that every thread of the run looks at the settings and at its process's

@@ -50,6 +50,13 @@ void hv_control_set_command(struct hv_block *block, const char *const *arguments
  * allocator call sees it. Gives up if a stopped process holds the block's lock for 5 seconds. */
 bool hv_control_set(struct hv_block *block, struct hv_change *change, struct hv_error *error);
 
+/* Changes container= alone, which is always the whole run's. Fails if no tool could enforce it. */
+bool hv_control_set_container(struct hv_block *block, uint64_t bytes, struct hv_error *error);
+
+/* Reads container=. Fails if it has been overwritten: a wild write must not get a process killed.
+ */
+bool hv_control_container(const struct hv_block *block, uint64_t *bytes);
+
 /* The run's settings. Hold the lock to read more than one value consistently. */
 const struct hv_store *hv_control_store(const struct hv_block *block);
 

@@ -29,6 +29,13 @@ const char *hv_note_text(enum hv_note note) {
             "THE CONTROL BLOCK WAS DAMAGED, so settings may have been lost and figures may be "
             "wrong; the program wrote to it or cut its file short, its disk filled up, or a "
             "stopped process kept it locked",
+        [HV_NOTE_CONTAINER_UNENFORCED] =
+            "container= COULD NOT BE ENFORCED: the run may have reached it, but has a process "
+            "that heapvise is not allowed to measure or to kill; keep every process dumpable and "
+            "under one user, or run heapvise as root",
+        [HV_NOTE_CONTAINER_OUTLIVED] =
+            "container= NO LONGER HOLDS for the processes that outlived the program, since "
+            "heapvise has stopped watching; keep the server in the foreground",
     };
     return (unsigned)note < HV_NOTE_COUNT ? texts[note] : NULL;
 }

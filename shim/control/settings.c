@@ -28,6 +28,10 @@ static bool parse_limit(struct hv_change *change, const char *value, struct hv_e
     return parse_size_or_off(value, &change->levels.limit, error);
 }
 
+static bool parse_container(struct hv_change *change, const char *value, struct hv_error *error) {
+    return parse_size_or_off(value, &change->levels.container, error);
+}
+
 static bool parse_pressure(struct hv_change *change, const char *value, struct hv_error *error) {
     struct hv_pressure *pressure = &change->levels.pressure;
     if (!strchr(value, '%')) {
@@ -134,6 +138,9 @@ static const struct hv_setting_info settings[HV_SETTING_COUNT] = {
                               parse_maxmemory, LEVEL(maxmemory)},
     [HV_SETTING_LIMIT] = {"limit", "SIZE", "the hard cap on used + copy-on-write", parse_limit,
                           LEVEL(limit)},
+    [HV_SETTING_CONTAINER] = {"container", "SIZE",
+                              "kill the largest process when resident + pressure reaches it",
+                              parse_container, LEVEL(container)},
     [HV_SETTING_PRESSURE] = {"pressure", "SIZE|N%", "phantom bytes counted as used", parse_pressure,
                              LEVEL(pressure)},
     [HV_SETTING_FAIL] = {"fail", "RULE", "add a fault rule; 'off' removes them all", parse_fail, 0,

@@ -19,6 +19,7 @@ enum {
 enum hv_setting {
     HV_SETTING_MAXMEMORY,
     HV_SETTING_LIMIT,
+    HV_SETTING_CONTAINER,
     HV_SETTING_PRESSURE,
     HV_SETTING_FAIL,
     HV_SETTING_SEED,
@@ -66,6 +67,7 @@ struct hv_cow_mode {
 struct hv_levels {
     uint64_t maxmemory;
     uint64_t limit;
+    uint64_t container; /* of the whole run, so only the value in the block's store counts */
     struct hv_pressure pressure;
     uint64_t seed;
     uint32_t guard; /* a share */

@@ -68,9 +68,22 @@ void hv_control_arm_table(struct hv_block *block, const struct hv_rule *selector
     arm(block, selectors, true, armed);
 }
 
+static uint64_t seal_of(uint64_t container) {
+    return container * UINT64_C(0x9e3779b97f4a7c15);
+}
+
+bool hv_control_container(const struct hv_block *block, uint64_t *bytes) {
+    const struct hv_store *store = hv_control_store(block);
+    *bytes = store->levels.container;
+    return store->container_seal == seal_of(*bytes);
+}
+
 static void apply(struct hv_block *block, struct hv_store *store, const struct hv_change *change,
                   uint64_t generation) {
     hv_levels_merge(&store->levels, &change->levels, change->given);
+    if (hv_given(change->given, HV_SETTING_CONTAINER)) {
+        store->container_seal = seal_of(change->levels.container);
+    }
     hv_coverage_note_levels(block, &store->levels);
     for (enum hv_setting setting = 0; setting < HV_SETTING_COUNT; setting++) {
         if (setting == HV_SETTING_FAIL ? change->clears_rules : hv_given(change->given, setting)) {
@@ -91,8 +104,35 @@ static void apply(struct hv_block *block, struct hv_store *store, const struct h
     }
 }
 
+static bool check_container(struct hv_block *block, uint64_t bytes, struct hv_error *error) {
+    if (bytes && !hv_life_alive(&block->run.owner)) {
+        return hv_fail(error, "container: no heapvise command is watching this run, so nothing "
+                              "would measure or kill; start the program with `heapvise run`, and "
+                              "keep it in the foreground");
+    }
+    return !bytes || block->resident.state != HV_RESIDENT_UNREADABLE ||
+           hv_fail(error, "container: the run's resident memory can't be read, because /proc "
+                          "won't show that of one of its processes; keep every process dumpable "
+                          "and under one user, or run heapvise as root");
+}
+
+bool hv_control_set_container(struct hv_block *block, uint64_t bytes, struct hv_error *error) {
+    if (!check_container(block, bytes, error)) {
+        return false;
+    }
+    hv_control_lock(block);
+    const uint32_t spare = (block->current_store + 1) % 2;
+    block->stores[spare] = block->stores[1 - spare];
+    block->stores[spare].levels.container = bytes;
+    block->stores[spare].container_seal = seal_of(bytes);
+    block->current_store = spare;
+    hv_control_unlock(block);
+    return true;
+}
+
 bool hv_control_set(struct hv_block *block, struct hv_change *change, struct hv_error *error) {
-    if (!hv_change_check_live(change, error)) {
+    if (!hv_change_check_live(change, error) ||
+        !check_container(block, change->levels.container, error)) {
         return false;
     }
     if (!hv_shared_lock(&block->lock, PATIENCE_SECONDS * HV_SECOND)) {

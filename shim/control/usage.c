@@ -2,6 +2,7 @@
 
 #include "control/control.h"
 #include "control/forks.h"
+#include "platform/syscall.h"
 
 uint64_t hv_process_heap(const struct hv_process *process) {
     uint64_t heap = (uint64_t)process->base;
@@ -48,12 +49,29 @@ struct hv_usage hv_process_usage(struct hv_block *block, struct hv_process *proc
     return usage;
 }
 
-struct hv_process *hv_process_with_highest_peak(struct hv_block *block) {
+/* A daemon that has allocated little since it left its parent's session has yet to say so. */
+static bool is_daemon(struct hv_process *process) {
+    if (process->forked && !process->daemon && hv_life_alive(&process->life)) {
+        const pid_t pid = hv_identity_local_pid(&process->life.own);
+        if (pid && hv_syscall(SYS_getsid, pid, 0, 0, 0) == pid) {
+            process->daemon = true;
+        }
+    }
+    return process->daemon;
+}
+
+static uint64_t own_peak(struct hv_block *block, struct hv_process *process) {
+    const uint64_t peak = hv_process_usage(block, process).peak;
+    const uint64_t inherited = is_daemon(process) ? 0 : process->inherited;
+    return peak > inherited ? peak - inherited : 0;
+}
+
+struct hv_process *hv_main_process(struct hv_block *block) {
     struct hv_process *best = NULL;
     uint64_t best_peak = 0;
     for (uint32_t i = 0; i < hv_bounded(block->process_count, HV_PROCESSES_MAX); i++) {
         struct hv_process *process = &block->processes[i];
-        const uint64_t peak = process->serial ? hv_process_usage(block, process).peak : 0;
+        const uint64_t peak = process->serial ? own_peak(block, process) : 0;
         /* On a tie, a wrapper that called exec gives way to the program that it became. */
         const bool succeeds = best && peak == best_peak && best->life.pid == process->life.pid;
         if (process->serial && (!best || peak > best_peak || succeeds)) {

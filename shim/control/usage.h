@@ -17,8 +17,10 @@ struct hv_usage {
 /* A live process's figures include settings that it will adopt at its next allocator call. */
 struct hv_usage hv_process_usage(struct hv_block *block, struct hv_process *process);
 
-/* The process that a report's `memory` describes, or NULL if none has loaded the shim. */
-struct hv_process *hv_process_with_highest_peak(struct hv_block *block);
+/* The process that a report's `memory` describes, or NULL if none has loaded the shim. It is the
+ * one with the highest peak; but the heap that a child was forked with is its parent's, and counts
+ * for the child only if that is a daemon. */
+struct hv_process *hv_main_process(struct hv_block *block);
 
 uint64_t hv_process_heap(const struct hv_process *process);
 

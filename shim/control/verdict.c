@@ -24,6 +24,7 @@ static const struct {
     [HV_CAVEAT_NO_MAXMEMORY] = {"no-maxmemory", "the guard had no maxmemory"},
     [HV_CAVEAT_RULE_UNFIRED] = {"rule-unfired", "a rule never fired"},
     [HV_CAVEAT_COW_UNMEASURED] = {"cow-unmeasured", "copy-on-write could not be measured"},
+    [HV_CAVEAT_CONTAINER_LAPSED] = {"container-lapsed", "container= did not hold throughout"},
 };
 
 enum hv_verdict hv_verdict_of(bool guarded, uint64_t violations, unsigned caveats) {

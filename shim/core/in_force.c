@@ -160,7 +160,9 @@ static void announce(void) {
 }
 
 static bool set_for_process(struct hv_change *change, struct hv_error *error) {
-    if (!hv_change_resolve(change, hv_own.levels.maxmemory, hv_rules.fail.count, error)) {
+    if (!hv_change_resolve(change, hv_own.levels.maxmemory, hv_rules.fail.count, error) ||
+        (hv_given(change->given, HV_SETTING_CONTAINER) &&
+         !hv_control_set_container(hv_block, change->levels.container, error))) {
         return false;
     }
     begin_change();

@@ -38,8 +38,10 @@ void hv_become_child(struct hv_fork *record) {
 
     /* Kept, as they were at the fork. */
     hv_settings_inherit();
+    const struct hv_own parent = hv_own;
     hv_process_claim(true);
     hv_account_inherit();
+    hv_process_inherit(hv_account_heap(), parent.pid, parent.forked);
     hv_unwinder_inherit();
     hv_idle_inherit();
     hv_tables_disown();

@@ -62,6 +62,9 @@ bool hv_scope_apply(struct hv_change *change, struct hv_error *error) {
     if (hv_given(change->given, HV_SETTING_TABLE)) {
         return hv_fail(error, "table applies to a whole process, so set it outside the block");
     }
+    if (hv_given(change->given, HV_SETTING_CONTAINER)) {
+        return hv_fail(error, "container applies to the whole run, so set it outside the block");
+    }
     if (!hv_change_resolve(change, hv_view.levels.maxmemory, scope->fail.count, error)) {
         return false;
     }

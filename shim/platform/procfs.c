@@ -8,11 +8,17 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/sysmacros.h>
 
 enum {
-    STAT_FLAGS = 7, /* fields of a stat file, counted from the end of the name */
+    STAT_PARENT = 2, /* fields of a stat file, counted from the end of the name */
+    STAT_GROUP = 3,
+    STAT_FLAGS = 7,
+    STAT_MINOR_FAULTS = 8,
+    STAT_MAJOR_FAULTS = 10,
     STAT_START_TIME = 20,
     FLAG_EXITING = 0x4, /* the kernel's PF_EXITING */
+    FLAG_FORKED = 0x40, /* PF_FORKNOEXEC */
     LINE_KEPT = 384,    /* room for a pid in each of 32 nested namespaces */
 };
 
@@ -148,6 +154,8 @@ static void take_status_line(const struct lines *lines, struct hv_task_state *st
         state->has_memory = true;
     } else if ((value = value_of(lines, "RssFile"))) {
         state->file_backed = number_at(value) * 1024;
+    } else if ((value = value_of(lines, "RssShmem"))) {
+        state->shared = number_at(value) * 1024;
     } else if ((value = value_of(lines, "VmHWM"))) {
         state->peak_resident = number_at(value) * 1024;
     }
@@ -195,6 +203,47 @@ bool hv_procfs_memory(struct hv_proc proc, const char *field, uint64_t *bytes) {
     return add_up(proc, "smaps_rollup", field, bytes) || add_up(proc, "smaps", field, bytes);
 }
 
+bool hv_procfs_shares(struct hv_proc proc, uint64_t *anonymous, uint64_t *shared) {
+    struct lines lines;
+    if (!lines_open(proc, "smaps_rollup", &lines)) {
+        return false;
+    }
+    int found = 0;
+    for (const char *value = NULL; lines_next(&lines);) {
+        if ((value = value_of(&lines, "Pss_Anon"))) {
+            *anonymous = number_at(value) * 1024;
+            found++;
+        } else if ((value = value_of(&lines, "Pss_Shmem"))) {
+            *shared = number_at(value) * 1024;
+            found++;
+        }
+    }
+    return lines_close(&lines) && found == 2;
+}
+
+/* Each mapping starts with a line such as "7f10-7f20 rw-s 00000000 00:1a 42   /dev/shm/name". */
+bool hv_procfs_mapped(struct hv_proc proc, dev_t device, ino_t inode, uint64_t *resident,
+                      uint64_t *share) {
+    struct lines lines;
+    if (!lines_open(proc, "smaps", &lines)) {
+        return false;
+    }
+    char file[64];
+    (void)snprintf(file, sizeof file, " %02x:%02x %lu ", major(device), minor(device), inode);
+    *resident = *share = 0;
+    bool inside = false;
+    for (const char *value = NULL; lines_next(&lines);) {
+        if (lines.line[strspn(lines.line, "0123456789abcdef")] == '-') {
+            inside = strstr(lines.line, file) != NULL;
+        } else if (inside && (value = value_of(&lines, "Rss"))) {
+            *resident += number_at(value) * 1024;
+        } else if (inside && (value = value_of(&lines, "Pss"))) {
+            *share += number_at(value) * 1024;
+        }
+    }
+    return lines_close(&lines);
+}
+
 /* ---- The rest ---- */
 
 bool hv_procfs_pid_namespace(struct hv_proc proc, uint64_t *number) {
@@ -204,14 +253,61 @@ bool hv_procfs_pid_namespace(struct hv_proc proc, uint64_t *number) {
     return result == 0;
 }
 
+/* `fields` points to the bracket that ends the name. */
+static bool field_at(const char *fields, int index, uint64_t *value) {
+    for (int i = 0; fields && i < index; i++) {
+        fields = strchr(fields + 1, ' ');
+    }
+    *value = fields ? number_at(fields) : 0;
+    return fields != NULL;
+}
+
 static bool stat_field(struct hv_proc proc, const char *name, int index, uint64_t *value) {
     char text[1024] = "";
-    const char *field = hv_proc_read(proc, name, text, sizeof text) ? strrchr(text, ')') : NULL;
-    for (int i = 0; field && i < index; i++) {
-        field = strchr(field + 1, ' ');
+    return field_at(hv_proc_read(proc, name, text, sizeof text) ? strrchr(text, ')') : NULL, index,
+                    value);
+}
+
+bool hv_procfs_facts(struct hv_proc proc, struct hv_task_facts *facts) {
+    char text[1024] = "";
+    const char *name = hv_proc_read(proc, "stat", text, sizeof text) ? strchr(text, '(') : NULL;
+    const char *fields = name ? strrchr(name, ')') : NULL;
+    uint64_t values[STAT_START_TIME + 1] = {0};
+    for (int i = 1; i <= STAT_START_TIME; i++) {
+        if (!fields || !field_at(fields, i, &values[i])) {
+            return false;
+        }
     }
-    *value = field ? number_at(field) : 0;
-    return field != NULL;
+    *facts = (struct hv_task_facts){
+        .pid = (pid_t)number_at(text),
+        .parent = (pid_t)values[STAT_PARENT],
+        .group = (pid_t)values[STAT_GROUP],
+        .forked = values[STAT_FLAGS] & FLAG_FORKED,
+        .started_at = hv_uptime_from_ticks(values[STAT_START_TIME]),
+        .faults = values[STAT_MINOR_FAULTS] + values[STAT_MAJOR_FAULTS],
+    };
+    (void)snprintf(facts->name, sizeof facts->name, "%.*s", (int)(fields - name - 1), name + 1);
+    return true;
+}
+
+bool hv_procfs_open_live_thread(struct hv_proc proc, struct hv_proc *thread,
+                                struct hv_task_state *state) {
+    struct hv_proc_listing threads;
+    if (!hv_proc_list(proc, "task", &threads)) {
+        return false;
+    }
+    bool found = false;
+    for (pid_t number = 0; !found && (number = hv_proc_list_next(&threads));) {
+        char name[32];
+        (void)snprintf(name, sizeof name, "task/%d", number);
+        thread->folder = open_in(proc.folder, name, O_DIRECTORY);
+        found = thread->folder >= 0 && hv_procfs_state(*thread, state) && state->has_memory;
+        if (!found && thread->folder >= 0) {
+            hv_proc_close(*thread);
+        }
+    }
+    hv_proc_list_end(&threads);
+    return found;
 }
 
 bool hv_procfs_started_at(struct hv_proc proc, uint64_t *uptime) {

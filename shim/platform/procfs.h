@@ -43,11 +43,28 @@ struct hv_task_state {
     bool has_memory;        /* whether the figures below are known */
     uint64_t anonymous;     /* resident bytes that no file backs */
     uint64_t file_backed;   /* those that a file does */
+    uint64_t shared;        /* those of shared memory, which includes files on a tmpfs */
     uint64_t peak_resident; /* the most that has been resident, of every kind */
 };
 
 bool hv_procfs_state(struct hv_proc proc, struct hv_task_state *state);
 bool hv_procfs_own_state(struct hv_task_state *state);
+
+/* What never needs permission to read. Pids are as /proc numbers them. */
+struct hv_task_facts {
+    pid_t pid, parent, group;
+    char name[16];
+    bool forked;         /* it has not called exec since it was made */
+    uint64_t started_at; /* as hv_procfs_started_at() gives it */
+    uint64_t faults;     /* page faults so far, in all its threads */
+};
+
+bool hv_procfs_facts(struct hv_proc proc, struct hv_task_facts *facts);
+
+/* A process whose first thread has ended shows no memory. This opens the folder of a thread that
+ * does, and reads its state. */
+bool hv_procfs_open_live_thread(struct hv_proc proc, struct hv_proc *thread,
+                                struct hv_task_state *state);
 
 /* The number of its pid namespace. */
 bool hv_procfs_pid_namespace(struct hv_proc proc, uint64_t *number);
@@ -64,5 +81,13 @@ bool hv_procfs_outlives_first_thread(struct hv_proc proc);
 /* Adds up a field of the process's memory map, such as "Private_Dirty", in bytes. Takes time in
  * proportion to its resident size. */
 bool hv_procfs_memory(struct hv_proc proc, const char *field, uint64_t *bytes);
+
+/* The process's share of the anonymous and of the shared memory that it has resident: a page that N
+ * processes map counts 1/N. As slow as hv_procfs_memory(). Needs Linux 5.3. */
+bool hv_procfs_shares(struct hv_proc proc, uint64_t *anonymous, uint64_t *shared);
+
+/* How much of a file it has resident, and its share of that. Just as slow. */
+bool hv_procfs_mapped(struct hv_proc proc, dev_t device, ino_t inode, uint64_t *resident,
+                      uint64_t *share);
 
 #endif

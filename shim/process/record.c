@@ -3,10 +3,15 @@
 #include "control/attached.h"
 #include "control/control.h"
 #include "control/usage.h"
+#include "platform/syscall.h"
 #include "stack/program.h"
 
 #include <string.h>
 #include <unistd.h>
+
+enum {
+    DAEMON_GROWTH_MAX = 16 * 1024
+};
 
 struct hv_process *hv_process;
 struct hv_own hv_own;
@@ -18,7 +23,7 @@ static struct hv_process *vacant_record(void) {
         hv_block->process_count = count + 1;
         return &hv_block->processes[count];
     }
-    const struct hv_process *reported = hv_process_with_highest_peak(hv_block);
+    const struct hv_process *reported = hv_main_process(hv_block);
     for (uint32_t i = 0; i < HV_PROCESSES_MAX; i++) {
         struct hv_process *record =
             &hv_block->processes[(hv_block->totals.processes + i) % HV_PROCESSES_MAX];
@@ -50,6 +55,25 @@ void hv_process_claim(bool forked) {
     hv_control_unlock(hv_block);
     hv_own.pid = getpid();
     hv_process = record;
+}
+
+static pid_t session(void) {
+    return (pid_t)hv_syscall(SYS_getsid, 0, 0, 0, 0);
+}
+
+/* A daemon leads a session of its own. The usual way to become one is to fork again straight after
+ * that, so the child of a leader that has added next to nothing to its heap is one too. */
+void hv_process_inherit(uint64_t heap, pid_t parent, bool parent_forked) {
+    static uint64_t inherited; /* still the parent's */
+    hv_process->daemon =
+        parent_forked && heap < inherited + DAEMON_GROWTH_MAX && session() == parent;
+    hv_process->inherited = inherited = heap;
+}
+
+void hv_process_notice_daemon(void) {
+    if (hv_own.forked && !hv_process->daemon && session() == hv_own.pid) {
+        hv_process->daemon = true;
+    }
 }
 
 void hv_process_set_levels(struct hv_levels levels, uint64_t generation) {

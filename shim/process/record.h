@@ -32,6 +32,12 @@ extern __thread struct hv_view hv_view;
 /* Points hv_process at a new record, with this process's levels and an empty heap. */
 void hv_process_claim(bool forked);
 
+/* Call in a new child, with the heap that it starts with. */
+void hv_process_inherit(uint64_t heap, pid_t parent, bool parent_forked);
+
+/* Records it if this process has become a daemon. A forked process pays a system call. */
+void hv_process_notice_daemon(void);
+
 /* Changes the process's levels, and says that they reflect `generation`. Hold the lock. */
 void hv_process_set_levels(struct hv_levels levels, uint64_t generation);
 

@@ -58,6 +58,8 @@ void hv_timeline_mark(uint64_t heap, bool keep) {
     uint32_t count = point_count;
     if (count >= 2 && !last_is_kept && point.time - points[count - 2].time < spacing) {
         point.high = larger(point.high, points[--count].high);
+    } else {
+        hv_process_notice_daemon();
     }
     points[count] = point;
     point_count = count + 1;

@@ -1,4 +1,4 @@
-# make bench [PARTS='shim dict servers guard sweep'] [ROUNDS=5]; docs/performance.md has the method.
+# make bench [PARTS='shim dict servers container guard sweep'] [ROUNDS=5]; docs/performance.md has the method.
 
 ROUNDS ?= 5
 BENCH_TABLE_OBJECTS := $(call objects,tests/bench/tables.c tests/bench/contenders.c)
@@ -17,5 +17,5 @@ $(BUILD)/bench/tables.so: $(BENCH_TABLE_OBJECTS) $(LIBDICT)
 
 .PHONY: bench
 bench: bench-packages
-	@$(MAKE) $(PARALLEL) --silent all $(BUILD)/bench/workload $(BUILD)/bench/growths $(BUILD)/bench/tables.so
+	@$(MAKE) $(PARALLEL) --silent all $(BUILD)/tests/hosts/resident $(BUILD)/bench/workload $(BUILD)/bench/growths $(BUILD)/bench/tables.so
 	@python3 -B tests/bench/run.py --build $(BUILD) --rounds $(ROUNDS) --parts $(PARTS)

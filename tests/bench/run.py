@@ -10,6 +10,7 @@ import re
 import tempfile
 from pathlib import Path
 
+import bench_container
 import bench_dict
 import bench_guard
 import bench_servers
@@ -18,7 +19,7 @@ import bench_sweep
 from measure import Setup, Table
 
 PARTS = {"shim": bench_shim.tables, "dict": bench_dict.tables, "servers": bench_servers.tables,
-         "guard": bench_guard.tables, "sweep": bench_sweep.tables}
+         "guard": bench_guard.tables, "container": bench_container.tables, "sweep": bench_sweep.tables}
 
 
 def machine() -> str:

@@ -16,11 +16,11 @@ static void assert_all_pass(const char *server, int count) {
 }
 
 Test(shipped, heapvise_kv) {
-    assert_all_pass("kv", 11);
+    assert_all_pass("kv", 12);
 }
 
 RedisTest(shipped, redis) {
-    assert_all_pass("redis", 4);
+    assert_all_pass("redis", 5);
 }
 
 Test(shipped, memcached) {

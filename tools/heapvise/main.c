@@ -2,6 +2,7 @@
  *
  *   commands/  one file a command, and the options they share; command.h says how to add one
  *   launch/    finding a program, starting it under the shim, and supervising it
+ *   container/ measuring the run's resident memory, and killing at container=
  *   report/    control block -> JSON document -> text, with symbols for the stacks
  *   scenario/  checking and running scenario files
  *   sweep/     failing each allocation site in turn; sweep.h has its map

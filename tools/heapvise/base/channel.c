@@ -1,5 +1,6 @@
 #include "base/channel.h"
 
+#include "base/fields.h"
 #include "control/units.h"
 
 #include <errno.h>
@@ -30,10 +31,15 @@ static enum channel_result check_patience(const struct patience *patience, struc
     return CHANNEL_OK;
 }
 
+static int tick_of(const struct patience *patience) {
+    const uint64_t left = patience->due ? excess(*patience->due, hv_now()) : UINT64_MAX;
+    return (int)smaller(larger(left / HV_MILLISECOND, 1), TICK_MILLISECONDS);
+}
+
 static enum channel_result await(int socket, short events, const struct patience *patience,
                                  struct hv_error *error) {
     enum channel_result result = CHANNEL_OK;
-    while (result == CHANNEL_OK && !is_ready(socket, events, TICK_MILLISECONDS)) {
+    while (result == CHANNEL_OK && !is_ready(socket, events, tick_of(patience))) {
         result = check_patience(patience, error);
     }
     return result;

@@ -21,6 +21,7 @@ struct patience {
      * the error and returns false. */
     bool (*keep_waiting)(void *context, struct hv_error *error);
     void *context;
+    const uint64_t *due; /* may be NULL: an hv_now() by which to call it, if that is sooner */
 };
 
 /* Every result but the first comes with an error. */

@@ -1,5 +1,6 @@
 #include "launch/launch.h"
 
+#include "base/fields.h"
 #include "base/temporary.h"
 #include "control/forks.h"
 #include "control/units.h"
@@ -128,6 +129,7 @@ static bool prepare_block(struct launch *launch, const struct launch_plan *plan,
         }
         name_in_folder(launch, CONTROL_NAME, settings.control);
     }
+    settings.levels.container = 0; /* refused until the run has an owner */
     launch->block = hv_control_create(settings.control, &settings, error);
     if (!launch->block) {
         return false;
@@ -137,8 +139,13 @@ static bool prepare_block(struct launch *launch, const struct launch_plan *plan,
     if (plan->probes) {
         launch->block->probes = *plan->probes;
     }
-    return realpath(settings.control, launch->control) ||
-           hv_fail(error, "can't resolve %.300s: %s", settings.control, strerror(errno));
+    if (!realpath(settings.control, launch->control)) {
+        return hv_fail(error, "can't resolve %.300s: %s", settings.control, strerror(errno));
+    }
+    launch->container = container_new(launch->block, launch->control, plan->contained);
+    return launch->container
+               ? container_set_opening(launch->container, plan->settings->levels.container, error)
+               : out_of_memory(error);
 }
 
 /* Runs in the child. Returns only on failure, with errno set. */
@@ -216,6 +223,9 @@ enum exit_status launch_start(struct launch *launch, const struct launch_plan *p
     }
     status = spawn(launch, program, plan, environment, error);
     environment_free(environment);
+    if (status == EXIT_WELL) {
+        container_begin(launch->container, launch->pid, launch->tracer);
+    }
     launch->next_bypass_sample = hv_now() + BYPASS_INTERVAL;
     return status;
 }
@@ -255,6 +265,7 @@ static bool reap(struct launch *launch, int options) {
     run->ended_at = hv_now();
     hv_control_end_run(launch->block, launch->pid);
     hv_children_stop(launch->block);
+    container_end(launch->container);
     return true;
 }
 
@@ -267,11 +278,17 @@ bool launch_poll(struct launch *launch) {
         bypass_sample(&launch->bypass, launch->block, launch->pid);
         launch->next_bypass_sample = now + BYPASS_INTERVAL;
     }
-    if (now >= launch->next_poll) {
+    if (now >= launch->next_child_sample) {
         const uint64_t rest = hv_children_sample(launch->block);
-        launch->next_poll = hv_now() + rest;
+        launch->next_child_sample = hv_now() + rest;
     }
+    launch->next_poll = smaller(launch->next_child_sample, container_poll(launch->container));
     return false;
+}
+
+uint64_t launch_rest(const struct launch *launch, uint64_t most) {
+    const bool running = launch->pid && !launch->ended;
+    return running ? smaller(most, excess(launch->next_poll, hv_now())) : most;
 }
 
 /* Not if the program sent it, nor if the terminal has already sent it to the program too. */
@@ -286,9 +303,8 @@ static bool should_forward(const struct launch *launch, const siginfo_t *signal)
 
 void launch_attend(struct launch *launch) {
     while (!launch_poll(launch)) {
-        const uint64_t now = hv_now();
         siginfo_t signal;
-        if (signals_wait(launch->next_poll > now ? launch->next_poll - now : 0, &signal) &&
+        if (signals_wait(launch_rest(launch, HV_SECOND), &signal) &&
             should_forward(launch, &signal)) {
             kill(launch->pid, signal.si_signo);
         }
@@ -296,8 +312,11 @@ void launch_attend(struct launch *launch) {
 }
 
 bool launch_check_end(const struct launch *launch, struct hv_error *error) {
-    return !launch->wait_error ||
-           hv_fail(error, "can't read the program's exit status: %s", strerror(launch->wait_error));
+    if (launch->wait_error) {
+        return hv_fail(error, "can't read the program's exit status: %s",
+                       strerror(launch->wait_error));
+    }
+    return !launch->container || container_check(launch->container, error);
 }
 
 /* Once the program has been reaped, its number may pass to another's group. The group is known to
@@ -324,6 +343,7 @@ void launch_close(struct launch *launch) {
         hv_life_end(&launch->block->run.owner);
     }
     launch_remove_files(launch);
+    container_free(launch->container);
     hv_control_close(launch->block);
     *launch = (struct launch){0};
 }

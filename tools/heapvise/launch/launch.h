@@ -8,6 +8,7 @@
 #define HEAPVISE_LAUNCH_LAUNCH_H
 
 #include "base/error.h"
+#include "container/container.h"
 #include "control/control.h"
 #include "launch/bypass.h"
 
@@ -47,7 +48,8 @@ struct launch {
 
     bool contained;
     struct succession succession;
-    uint64_t next_bypass_sample;
+    struct container *container;
+    uint64_t next_bypass_sample, next_child_sample;
     char folder[PATH_MAX / 2]; /* empty if there is none */
 };
 
@@ -60,10 +62,14 @@ enum exit_status launch_start(struct launch *launch, const struct launch_plan *p
  * between calls, use signals_wait(), which returns at once when a child ends. */
 bool launch_poll(struct launch *launch);
 
+/* How long to wait before the next launch_poll(): `most`, unless a sample is due sooner. */
+uint64_t launch_rest(const struct launch *launch, uint64_t most);
+
 /* Waits for the program to end, passing on the signals that the tool receives. */
 void launch_attend(struct launch *launch);
 
-/* Fails if the program has ended but its exit status could not be read. */
+/* Fails if the program has ended but its exit status could not be read, or if container= could not
+ * be enforced. */
 bool launch_check_end(const struct launch *launch, struct hv_error *error);
 
 /* Removes the temporary files of a run that has ended: at once or, if processes have outlived the

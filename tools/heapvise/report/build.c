@@ -9,6 +9,8 @@
 #include "control/usage.h"
 #include "report/crashes.h"
 #include "report/report.h"
+#include "report/resident.h"
+#include "report/values.h"
 #include "report/warnings.h"
 
 #include <string.h>
@@ -16,39 +18,11 @@
 struct source {
     struct hv_block *block;
     struct symbols *symbols;
-    struct hv_process *main; /* the one with the highest peak, or NULL */
+    struct hv_process *main; /* or NULL */
     struct hv_usage usage;   /* its figures */
 };
 
-/* ---- Values. Like jansson's own constructors, each returns NULL when memory runs out. ---- */
-
-struct member {
-    const char *key;
-    json_t *value;
-};
-
-/* Takes over the values, whether or not it succeeds. */
-static json_t *object_of(const struct member *members) {
-    json_t *object = json_object();
-    for (; members->key; members++) {
-        if (!object_put(object, members->key, members->value)) {
-            json_decref(object);
-            object = NULL;
-        }
-    }
-    return object;
-}
-
-#define OBJECT(...) object_of((const struct member[]){__VA_ARGS__, {NULL, NULL}})
-
-/* Takes over both, and returns the longer array. */
-static json_t *append(json_t *array, json_t *item) {
-    if (json_array_append_new(array, item) != 0) {
-        json_decref(array);
-        return NULL;
-    }
-    return array;
-}
+/* ---- Values ---- */
 
 /* An array of item(0) to item(count - 1). An item that is JSON null is left out. */
 static json_t *array_of(const struct source *source, uint32_t count, uint32_t most,
@@ -61,26 +35,8 @@ static json_t *array_of(const struct source *source, uint32_t count, uint32_t mo
     return array;
 }
 
-static json_t *name_or_null(const char *name) {
-    return name ? json_string(name) : json_null();
-}
-
-static json_t *count_unless(bool unknown, uint64_t count) {
-    return unknown ? json_null() : count_to_json(count);
-}
-
 static json_t *percent_or_null(uint32_t share) {
     return share ? json_real((double)share / HV_PERCENT) : json_null();
-}
-
-/* Seconds since the run began, to the microsecond. */
-static json_t *moment(const struct source *source, uint64_t time) {
-    if (!time) {
-        return json_null();
-    }
-    const uint64_t start = source->block->run.started_at;
-    const uint64_t microseconds = time > start ? (time - start) / HV_MICROSECOND : 0;
-    return json_real((double)microseconds / 1e6);
 }
 
 /* ---- Stacks ---- */
@@ -130,9 +86,9 @@ static json_t *fault_item(const struct source *source, uint32_t index) {
         {"rule", rule_text(source, fault.rule)}, {"count", count_to_json(fault.count)},
         {"table", json_boolean(fault.table)}, {"used", count_to_json(fault.used)},
         {"cow", count_to_json(fault.cow)}, {"limit", count_to_json(fault.limit)},
-        {"cow_caused", json_boolean(fault.cow_caused)}, {"time", moment(source, fault.time)},
-        {"last_time", moment(source, fault.last_time)}, {"site", site_id(source, fault.site)},
-        {"stack", stack(source, fault.site)});
+        {"cow_caused", json_boolean(fault.cow_caused)}, {"time", moment(source->block, fault.time)},
+        {"last_time", moment(source->block, fault.last_time)},
+        {"site", site_id(source, fault.site)}, {"stack", stack(source, fault.site)});
 }
 
 static json_t *resize_item(const struct source *source, uint32_t index) {
@@ -149,7 +105,8 @@ static json_t *resize_item(const struct source *source, uint32_t index) {
         {"to_bytes", count_to_json(resize->to_bytes)}, {"used", count_to_json(resize->used)},
         {"maxmemory", count_to_json(resize->maxmemory)}, {"guard", percent_or_null(resize->guard)},
         {"forked", json_boolean(resize->forked)}, {"violation", json_boolean(resize->violation)},
-        {"time", moment(source, resize->time)}, {"end_time", moment(source, resize->released_at)},
+        {"time", moment(source->block, resize->time)},
+        {"end_time", moment(source->block, resize->released_at)},
         {"site", site_id(source, resize->site)}, {"stack", stack(source, resize->site)});
 }
 
@@ -161,7 +118,8 @@ static json_t *suspect_item(const struct source *source, uint32_t index) {
     return OBJECT({"pid", json_integer(suspect->pid)}, {"bytes", count_to_json(suspect->bytes)},
                   {"used", count_to_json(suspect->used)},
                   {"reason", name_or_null(hv_doubt_text(suspect->reason))},
-                  {"time", moment(source, suspect->time)}, {"site", site_id(source, suspect->site)},
+                  {"time", moment(source->block, suspect->time)},
+                  {"site", site_id(source, suspect->site)},
                   {"stack", stack(source, suspect->site)});
 }
 
@@ -178,8 +136,9 @@ static json_t *fork_item(const struct source *source, uint32_t index) {
                   {"cow_measured", json_boolean(!fork->mode.fixed)},
                   {"heap", count_to_json(fork->heap)}, {"alive", json_boolean(alive)},
                   {"idle", json_boolean(fork->idle)}, {"held", json_boolean(fork->held)},
-                  {"was_held", json_boolean(fork->was_held)}, {"time", moment(source, fork->time)},
-                  {"end_time", moment(source, fork->ended_at)});
+                  {"was_held", json_boolean(fork->was_held)},
+                  {"time", moment(source->block, fork->time)},
+                  {"end_time", moment(source->block, fork->ended_at)});
 }
 
 /* When the last of the children that `parent` had at `time` ended, or 0 if one lives on. */
@@ -200,7 +159,7 @@ static uint64_t children_gone_at(const struct hv_block *block, pid_t parent, uin
 
 static json_t *point_item(const struct source *source, const struct hv_point *point) {
     return OBJECT(
-        {"time", moment(source, point->time)}, {"used", count_to_json(point->used)},
+        {"time", moment(source->block, point->time)}, {"used", count_to_json(point->used)},
         {"high", count_to_json(point->high)}, {"pressure", count_to_json(point->pressure)},
         {"maxmemory", count_to_json(point->maxmemory)}, {"limit", count_to_json(point->limit)},
         {"cow", count_to_json(point->cow)}, {"guard", percent_or_null(point->guard)});
@@ -322,7 +281,7 @@ static json_t *dropped(const struct hv_totals *totals) {
 }
 
 json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct symbols *symbols) {
-    struct source source = {block, symbols, hv_process_with_highest_peak(block),
+    struct source source = {block, symbols, hv_main_process(block),
                             (struct hv_usage){.levels = hv_control_store(block)->levels}};
     if (source.main) {
         source.usage = hv_process_usage(block, source.main);
@@ -337,10 +296,12 @@ json_t *report_build(struct hv_block *block, const struct bypass *bypass, struct
         {"format", json_integer(REPORT_FORMAT)}, {"release", json_string(HEAPVISE_VERSION)},
         {"command", command(&block->run)}, {"seed", count_to_json(source.usage.levels.seed)},
         {"running", json_boolean(running)},
-        {"duration", moment(&source, running ? hv_now() : block->run.ended_at)},
+        {"duration", moment(block, running ? hv_now() : block->run.ended_at)},
         {"exit", exit_status(&block->run)}, {"intercepted", json_null()},
         {"guard_verdict", json_null()}, {"caveats", json_null()}, {"warnings", json_array()},
         {"memory", memory(&source)}, {"settings", settings(&source)},
+        {"resident", resident_to_json(block)}, {"oom_kills", kills_to_json(block)},
+        {"oom_kill_count", count_to_json(block->resident.kill_count)},
         {"fault_count", count_to_json(totals->faults)},
         {"violations", count_to_json(totals->violations)},
         {"suspect_count", count_to_json(suspect_count)},

@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "launch/signals.h"
 #include "report/judgement.h"
+#include "report/resident.h"
 #include "report/stack.h"
 
 #include <inttypes.h>
@@ -280,6 +281,10 @@ bool program_died(const json_t *report) {
 
 void say_death(const json_t *report, FILE *out) {
     const int signal = fatal_signal(report);
+    if (signal == SIGKILL && first_kill(report)) {
+        say_kill_briefly(first_kill(report), out);
+        return;
+    }
     if (!field_count(json_object_get(report, "exit"), "signal")) {
         fputs("a program under ", out);
     }

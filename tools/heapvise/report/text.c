@@ -4,6 +4,7 @@
 #include "report/holders.h"
 #include "report/judgement.h"
 #include "report/report.h"
+#include "report/resident.h"
 #include "report/sentences.h"
 #include "report/stack.h"
 
@@ -12,6 +13,7 @@ enum {
     RESIZES_SHOWN = 20,
     HOLDERS_SHOWN = 5,
     CRASHES_SHOWN = 3,
+    SHARES_SHOWN = 8,
     /* Only the first event gets all its frames, since later ones often follow from it. */
     LATER_FRAMES_SHOWN = 4,
 };
@@ -143,8 +145,40 @@ static void write_crashes(const json_t *report, bool stacks, FILE *out) {
     }
 }
 
+static void write_kills(const json_t *report, FILE *out) {
+    const json_t *kills = json_object_get(report, "oom_kills");
+    const size_t shown = smaller(json_array_size(kills), FINDINGS_SHOWN);
+    for (size_t i = 0; i < shown; i++) {
+        begin_labelled_line(out, "OOM kill", COLOUR_RED);
+        say_kill(json_array_get(kills, i), out);
+        fputc('\n', out);
+    }
+    const uint64_t more = excess(field_count(report, "oom_kill_count"), shown);
+    if (more) {
+        begin_line(out);
+        fprintf(out, "%s more OOM kill%s\n", count_text(more).text, plural(more));
+    }
+}
+
+static void write_resident(const json_t *report, FILE *out) {
+    if (!resident_matters(report)) {
+        return;
+    }
+    write_line(say_resident, report, out);
+    const json_t *shares = resident_shares(report);
+    const uint64_t peak = field_count(json_object_get(report, "resident"), "peak");
+    for (size_t i = 0; i < json_array_size(shares) && i < SHARES_SHOWN; i++) {
+        const json_t *share = json_array_get(shares, i);
+        fprintf(out, "    %10s %4s  ", field_size(share, "bytes").text,
+                percent_text(field_count(share, "bytes"), peak).text);
+        say_named_pid(share, out);
+        fputc('\n', out);
+    }
+}
+
 static void write_events(const json_t *report, bool stacks, FILE *out) {
     const struct surge surge = largest_surge(report);
+    write_kills(report, out);
     write_part(&violations, report, stacks, out);
     if (surge.violation) {
         write_joint_growth(&surge, out);
@@ -196,6 +230,9 @@ static void write_holders(const json_t *report, enum holding_moment moment, FILE
 void report_write_brief(const json_t *report, FILE *out) {
     write_headline(report, out);
     write_line(say_memory, report, out);
+    if (resident_matters(report)) {
+        write_line(say_resident, report, out);
+    }
     write_events(report, false, out);
 }
 
@@ -204,6 +241,7 @@ void report_write_text(const json_t *report, FILE *out) {
     write_events(report, true, out);
     write_holders(report, HELD_AT_PEAK, out);
     write_holders(report, HELD_AT_EXIT, out);
+    write_resident(report, out);
     write_line(say_memory, report, out);
     write_line(say_outcome, report, out);
 }

@@ -233,6 +233,8 @@ bool warnings_add(json_t *report, const struct hv_block *block, const struct byp
     }
     warnings.caveats |= (notes >> HV_NOTE_BLOCK_DAMAGED) & 1U ? HV_CAVEAT(DAMAGED) : 0;
     warnings.caveats |= (notes >> HV_NOTE_COW_UNMEASURED) & 1U ? HV_CAVEAT(COW_UNMEASURED) : 0;
+    const uint32_t lapses = 1U << HV_NOTE_CONTAINER_UNENFORCED | 1U << HV_NOTE_CONTAINER_OUTLIVED;
+    warnings.caveats |= notes & lapses ? HV_CAVEAT(CONTAINER_LAPSED) : 0;
     check_rules(&warnings, report);
     check_table_rules(&warnings, block);
     check_guard(&warnings, report, block);

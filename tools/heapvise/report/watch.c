@@ -51,6 +51,11 @@ static void write_status(const json_t *report, FILE *out) {
     fputc('\n', out);
     write_gauge("maxmemory", used, field_count(memory, "maxmemory"), out);
     write_gauge("limit", used + field_count(memory, "cow"), field_count(memory, "limit"), out);
+    const json_t *resident = json_object_get(report, "resident");
+    if (field_has_number(resident, "now")) {
+        write_gauge("container", field_count(resident, "now") + field_count(memory, "pressure"),
+                    field_count(resident, "container"), out);
+    }
     fputc('\n', out);
 }
 

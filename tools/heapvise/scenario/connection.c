@@ -27,7 +27,7 @@ static bool keep_waiting(void *context, struct hv_error *error) {
 
 /* The step's deadline can move, so it is left to keep_waiting(). */
 static struct patience patience_of(struct watch *watch) {
-    return (struct patience){UINT64_MAX, keep_waiting, watch};
+    return (struct patience){UINT64_MAX, keep_waiting, watch, &watch->run->server.launch.next_poll};
 }
 
 /* ---- Opening and closing ---- */

@@ -26,7 +26,8 @@ void run_extend(struct run *run) {
 
 bool run_pause(struct run *run, uint64_t nanoseconds, struct hv_error *error) {
     siginfo_t signal;
-    if (signals_wait(nanoseconds, &signal) && signals_is_stop(signal.si_signo)) {
+    if (signals_wait(launch_rest(&run->server.launch, nanoseconds), &signal) &&
+        signals_is_stop(signal.si_signo)) {
         run->interruption = signal.si_signo;
         hv_fail(error, "interrupted by %s", signal_text(signal.si_signo).text);
         return run_fail(run, SCENARIO_INTERRUPTED);

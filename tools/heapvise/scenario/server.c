@@ -5,6 +5,7 @@
 #include "launch/environment.h"
 #include "launch/signals.h"
 #include "report/report.h"
+#include "report/resident.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -227,7 +228,11 @@ static void follow_exec(struct server *server) {
 bool server_fail_dead(struct run *run, struct hv_error *error) {
     struct server *server = &run->server;
     follow_exec(server);
-    if (server->launch.signal) {
+    char sentence[400];
+    if (server->launch.status == EXIT_SIGNAL_BASE + SIGKILL &&
+        describe_first_kill(server->launch.block, sentence, sizeof sentence)) {
+        hv_fail(error, "an OOM kill that no step expects: %s", sentence);
+    } else if (server->launch.signal) {
         hv_fail(error, "%s was killed by %s, which no step expects", server->name,
                 signal_text(server->launch.signal).text);
     } else {

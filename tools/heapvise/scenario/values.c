@@ -23,6 +23,7 @@ enum {
 struct figures {
     uint64_t used, peak, pressure, maxmemory, limit, cow, cow_peak;
     uint64_t fault_count, violations, resizes, forks, held, seed;
+    uint64_t resident, oom_kills; /* last, since only these need a fresh reading */
 };
 
 #define FIGURE(name) \
@@ -34,7 +35,7 @@ static const struct figure {
 } figure_table[] = {
     FIGURE(used),  FIGURE(peak),     FIGURE(pressure),    FIGURE(maxmemory),  FIGURE(limit),
     FIGURE(cow),   FIGURE(cow_peak), FIGURE(fault_count), FIGURE(violations), FIGURE(resizes),
-    FIGURE(forks), FIGURE(held),     FIGURE(seed),
+    FIGURE(forks), FIGURE(held),     FIGURE(seed),        FIGURE(resident),   FIGURE(oom_kills),
 };
 
 static const struct figure *find_figure(const char *name, struct hv_error *error) {
@@ -101,6 +102,8 @@ static struct figures take_figures(const struct server *server) {
         .resizes = block->totals.resizes,
         .forks = block->totals.forks,
         .seed = usage.levels.seed,
+        .resident = block->resident.state == HV_RESIDENT_KNOWN ? block->resident.now : UNMEASURED,
+        .oom_kills = block->resident.kill_count,
     };
     for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
         struct hv_fork *fork = &block->forks[i];
@@ -113,6 +116,9 @@ static struct figures take_figures(const struct server *server) {
 
 static bool read_figure(const struct server *server, const struct figure *figure,
                         struct value *value, struct hv_error *error) {
+    if (figure->offset >= offsetof(struct figures, resident)) {
+        container_sample(server->launch.container);
+    }
     const struct figures figures = take_figures(server);
     uint64_t number;
     memcpy(&number, (const char *)&figures + figure->offset, sizeof number);

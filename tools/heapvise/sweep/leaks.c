@@ -64,10 +64,6 @@ static bool is_kept_by_runtime(const json_t *stack) {
            strstr(base_name(field_text(frame, "module")), "ld-linux");
 }
 
-static uint64_t smaller(uint64_t a, uint64_t b) {
-    return a < b ? a : b;
-}
-
 bool leaks_find(struct catalog *catalog, const struct evidence *evidence, bool all,
                 struct leak *leak) {
     *leak = (struct leak){0};

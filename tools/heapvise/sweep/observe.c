@@ -4,6 +4,7 @@
 #include "control/trace.h"
 #include "launch/signals.h"
 #include "report/report.h"
+#include "report/resident.h"
 #include "report/sentences.h"
 #include "report/stack.h"
 #include "sweep/activity.h"
@@ -178,7 +179,8 @@ static bool attend(struct run *run, struct launch *launch, const int streams[sta
         ending->timed_out = ending->flooded || is_stuck(run, launch) ||
                             is_overdue(launch, elapsed, run->order->timeout);
         siginfo_t signal;
-        if (!ending->timed_out && signals_wait(TICK, &signal) && signals_is_stop(signal.si_signo)) {
+        if (!ending->timed_out && signals_wait(launch_rest(launch, TICK), &signal) &&
+            signals_is_stop(signal.si_signo)) {
             return hv_fail(error, "a run was stopped by %s", signal_text(signal.si_signo).text);
         }
         const uint64_t now = hv_now();
@@ -217,9 +219,13 @@ static bool observe_program(struct run *run, struct hv_error *error) {
               attend(run, &launch, streams, error) && launch_check_end(&launch, error) &&
               take_evidence(run, &launch, error);
     run->ending.signal = ok ? fatal_signal(&launch) : 0;
+    const bool oom =
+        ok && describe_first_kill(launch.block, run->ending.last_words, ENDING_LINE_MAX);
     launch_close(&launch);
     if (ok) {
         ok = printed_digest(streams[STDOUT_FILENO], &run->ending, error);
+    }
+    if (ok && !oom) {
         printed_last_words(streams[STDERR_FILENO], run->ending.last_words);
     }
     if (ok && is_shown(run)) {

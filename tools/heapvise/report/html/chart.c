@@ -3,6 +3,7 @@
 #include "base/fields.h"
 #include "report/html/page.h"
 #include "report/html/plot.h"
+#include "report/resident.h"
 #include "report/sentences.h"
 
 #include <inttypes.h>
@@ -40,17 +41,25 @@ static double start_of(const json_t *event) {
     return bounded_time(field_number(event, "time"));
 }
 
+static bool is_kill(const json_t *event) {
+    return json_object_get(event, "resident") != NULL;
+}
+
 /* A resize or a child with no end lasted as long as the process. */
 static double end_of(const struct chart *chart, const json_t *event) {
+    if (is_kill(event)) {
+        return start_of(event);
+    }
     const char *key = json_object_get(event, "call") ? "last_time" : "end_time";
     return greater(start_of(event), field_has_number(event, key)
                                         ? bounded_time(field_number(event, key))
                                         : chart->plot.last);
 }
 
+/* A kill concerns the whole run. */
 static bool belongs(const struct chart *chart, const json_t *event) {
     return field_has_number(event, "time") &&
-           field_count(event, "pid") == field_count(chart->process, "pid");
+           (is_kill(event) || field_count(event, "pid") == field_count(chart->process, "pid"));
 }
 
 /* The next event of that list that is in view, or NULL. */
@@ -100,6 +109,7 @@ static const struct lane {
     {"resizes", "resizes", "resize", "resize", say_one_resize},
     {"forks", "children", "cow", "children", say_child},
     {"faults", "faults", "fault", "fault", say_one_fault},
+    {"oom_kills", "kills", "kill", "kill", say_kill},
 };
 
 static const char *kind_of(const json_t *event, const char *usual) {
@@ -158,13 +168,15 @@ static void write_lane(const struct chart *chart, const struct lane *lane, doubl
 static void write_callout(const struct chart *chart) {
     const struct plot *plot = &chart->plot;
     const struct surge *surge = &chart->surge;
-    const json_t *event = surge->last ? surge->last : chart->fault;
+    const json_t *kill = plot->run_points ? first_event(chart, "oom_kills") : NULL;
+    const json_t *event = kill ? kill : surge->last ? surge->last : chart->fault;
     if (!event) {
         return;
     }
     const double bytes =
-        surge->last ? used_after(event)
-                    : (double)field_count(event, "used") + (double)field_count(event, "cow");
+        kill          ? (double)kill_total(kill)
+        : surge->last ? used_after(event)
+                      : (double)field_count(event, "used") + (double)field_count(event, "cow");
     const double x = plot_x(plot, start_of(event));
     const struct layout *layout = plot->layout;
     const bool leftward = x > (PLOT_LEFT + layout->right) / 2.0;
@@ -175,12 +187,15 @@ static void write_callout(const struct chart *chart) {
         "<g class=%s><path class=leader d=\"M%.1f %.1fV%d\"/><circle class=mark cx=%.1f cy=%.1f "
         "r=\"4\"/>"
         "<text class=\"callout%s\" x=%.1f y=19>",
-        !surge->last       ? "fault"
+        kill               ? "kill"
+        : !surge->last     ? "fault"
         : surge->violation ? "violation"
                            : "resize",
         x, plot_y(plot, bytes), layout->cramped ? 24 : 8, x, plot_y(plot, bytes),
         leftward ? " end" : "", layout->cramped ? above : beside);
-    if (surge->tables > 1) {
+    if (kill) {
+        fprintf(plot->out, "OOM kill at %s", size_text(kill_total(kill)).text);
+    } else if (surge->tables > 1) {
         fprintf(plot->out, "%s tables grew together: +%s", count_text(surge->tables).text,
                 size_text(surge->bytes).text);
     } else if (surge->last) {
@@ -212,6 +227,7 @@ static void write_svg(const struct chart *chart) {
     }
     plot_write_memory(plot);
     write_new_tables(chart);
+    plot_write_resident(plot);
     plot_write_levels(plot);
     write_callout(chart);
     double y = plot->bottom + AXIS_HEIGHT;
@@ -250,12 +266,16 @@ static void write_legend(const struct chart *chart) {
         bool shown;
         const char *kind, *label;
     } entries[] = {
-        {true, "heap", "heap"},
+        {json_array_size(chart->plot.points) > 0, "heap", "heap"},
+        {json_array_size(chart->plot.run_points) > 0, "resident",
+         ever(chart, "pressure") ? "resident in the whole run, plus pressure"
+                                 : "resident in the whole run"},
         {ever(chart, "pressure"), "pressure", "pressure"},
         {first_event(chart, "forks") != NULL, "cow", "copy-on-write, shaded while a child lives"},
         {first_event(chart, "resizes") != NULL, "resize", "new table, shaded while both are live"},
         {chart->surge.violation, "violation", "growth past the guard"},
         {first_event(chart, "faults") != NULL, "fault", "failed calls"},
+        {first_event(chart, "oom_kills") != NULL, "kill", "OOM kill"},
     };
     fputs("<figcaption class=\"legend soft\">", chart->plot.out);
     for (size_t i = 0; i < HV_COUNT(entries); i++) {
@@ -285,6 +305,7 @@ static void write_close_up(struct chart *chart) {
     plot->to = to;
     plot->bottom = CLOSE_HEIGHT;
     plot->from_zero = false;
+    plot->run_points = NULL;
     fputs("<figure><h2>The growth, close up</h2>\n", plot->out);
     write_layouts(chart);
     fputs("</figure>\n", plot->out);
@@ -292,9 +313,9 @@ static void write_close_up(struct chart *chart) {
 
 /* The run's duration is unknown when the tool was killed, or was not there. */
 static double latest_time(const json_t *report, const json_t *points) {
-    const json_t *const lists[] = {points, json_object_get(report, "faults"),
-                                   json_object_get(report, "resizes"),
-                                   json_object_get(report, "forks")};
+    const json_t *const lists[] = {
+        points, resident_timeline(report), json_object_get(report, "faults"),
+        json_object_get(report, "resizes"), json_object_get(report, "forks")};
     double latest = field_number(report, "duration");
     for (size_t i = 0; i < HV_COUNT(lists); i++) {
         for (size_t j = 0; j < json_array_size(lists[i]); j++) {
@@ -316,6 +337,7 @@ void chart_write(const struct page *page, const json_t *process) {
         .process = process,
         .plot = {.out = page->markup,
                  .points = points,
+                 .run_points = resident_timeline(page->report),
                  .to = end,
                  .bottom = WHOLE_HEIGHT,
                  .from_zero = true,

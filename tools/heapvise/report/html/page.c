@@ -6,6 +6,7 @@
 #include "report/holders.h"
 #include "report/judgement.h"
 #include "report/report.h"
+#include "report/resident.h"
 #include "report/sentences.h"
 #include "report/stack.h"
 
@@ -63,6 +64,9 @@ static struct headline chief_event(const json_t *report) {
     }
     if (report_has_findings(report)) {
         return (struct headline){"violation", "A hash table grew past the guard"};
+    }
+    if (first_kill(report)) {
+        return (struct headline){"kill", program_died(report) ? NULL : "A process was OOM-killed"};
     }
     const json_t *list = json_object_get(report, "faults");
     for (size_t i = 0; i < json_array_size(list); i++) {
@@ -129,7 +133,12 @@ static void write_head(const struct page *page) {
     say_outcome(page->report, page->text);
     fputs("</p>\n", page->markup);
     write_headline(page);
-    if (page->surge.violation || (page->surge.first && !field_count(page->report, "fault_count"))) {
+    if (first_kill(page->report)) {
+        fputs("<p id=kill>", page->markup);
+        say_kill(first_kill(page->report), page->text);
+        fputs(".</p>\n", page->markup);
+    } else if (page->surge.violation ||
+               (page->surge.first && !field_count(page->report, "fault_count"))) {
         fprintf(page->markup, "<p class=lead>%s",
                 page->surge.violation ? "" : "At the largest growth, ");
         say_surge(&page->surge, page->text);
@@ -205,6 +214,15 @@ static void write_figures(const struct page *page) {
                     measured_size(memory, figures[i].key).text);
         }
     }
+    const json_t *resident = json_object_get(page->report, "resident");
+    if (resident_matters(page->report)) {
+        fprintf(page->markup, "<div><dt>resident at most</dt><dd>%s</dd></div>",
+                measured_size(resident, "peak").text);
+    }
+    if (field_count(resident, "container")) {
+        fprintf(page->markup, "<div><dt>container</dt><dd>%s</dd></div>",
+                field_size(resident, "container").text);
+    }
     const uint64_t resize_count = field_has_number(page->report, "resize_count")
                                       ? field_count(page->report, "resize_count")
                                       : json_array_size(json_object_get(page->report, "resizes"));
@@ -234,7 +252,8 @@ static void write_memory(const struct page *page) {
     const json_t *main = main_process(page->report);
     fputs("<section aria-label=Memory>\n", page->markup);
     write_figures(page);
-    if (has_timeline(main) && field_count(main, "peak")) {
+    if ((has_timeline(main) && field_count(main, "peak")) || first_kill(page->report) ||
+        (!main && resident_matters(page->report))) {
         chart_write(page, main);
     } else {
         fprintf(page->markup, "<p class=soft>%s</p>\n",
@@ -411,6 +430,8 @@ bool report_write_html(json_t *report, FILE *out, struct hv_error *error) {
     write_head(&page);
     write_findings(&page);
     write_memory(&page);
+    run_write_kills(&page);
+    run_write_shares(&page);
     write_part(&page, &violations);
     write_part(&page, &suspects);
     write_part(&page, &faults);

@@ -22,4 +22,8 @@ FILE *page_open_text(FILE *markup);
 /* Draws the timeline of a process, and a close-up of its chief event if that is brief. */
 void chart_write(const struct page *page, const json_t *process);
 
+/* Sections about the whole run: its kills, and each process's part of its resident memory. */
+void run_write_kills(const struct page *page);
+void run_write_shares(const struct page *page);
+
 #endif

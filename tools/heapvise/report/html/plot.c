@@ -47,10 +47,34 @@ static double limit(const json_t *point) {
     return bytes_at(point, "limit");
 }
 
+static double container(const json_t *point) {
+    return bytes_at(point, "container");
+}
+
+static double resident(const json_t *point) {
+    return pressure(point) + bytes_at(point, "resident");
+}
+
+static double resident_high(const json_t *point) {
+    return greater(resident(point), pressure(point) + bytes_at(point, "high"));
+}
+
 static const struct level {
     const char *name;
     reading *read;
-} levels[] = {{"limit", limit}, {"maxmemory", maxmemory}, {"guard", guard}};
+    bool of_run; /* it is in `run_points` */
+} levels[] = {{"container", container, true},
+              {"limit", limit, false},
+              {"maxmemory", maxmemory, false},
+              {"guard", guard, false}};
+
+/* The same frame, over the run's points in place of the process's. */
+static struct plot whole_run(const struct plot *plot) {
+    struct plot run = *plot;
+    run.points = plot->run_points;
+    run.last = plot->to;
+    return run;
+}
 
 /* A point's figures hold until the next one. */
 struct stretch {
@@ -80,10 +104,16 @@ void plot_fit(struct plot *plot, double reach) {
             most = greater(most, greater(with_cow(stretch.point), bytes_at(stretch.point, "high")));
         }
     }
+    const struct plot run = whole_run(plot);
+    for (size_t i = 0; i < json_array_size(run.points); i++) {
+        most = stretch_at(&run, i, &stretch) ? greater(most, resident_high(stretch.point)) : most;
+    }
     const double in_reach = most * LEVEL_REACH;
-    for (size_t i = 0; i < json_array_size(plot->points); i++) {
-        for (size_t j = 0; j < HV_COUNT(levels) && stretch_at(plot, i, &stretch); j++) {
-            const double level = levels[j].read(stretch.point);
+    for (size_t j = 0; j < HV_COUNT(levels); j++) {
+        const struct plot *source = levels[j].of_run ? &run : plot;
+        for (size_t i = 0; i < json_array_size(source->points); i++) {
+            const double level =
+                stretch_at(source, i, &stretch) ? levels[j].read(stretch.point) : 0;
             if (level > 0 && level <= in_reach) {
                 most = greater(most, level);
                 least = lesser(least, level);
@@ -208,6 +238,31 @@ void plot_write_memory(const struct plot *plot) {
     fputs("\"/>\n", plot->out);
 }
 
+/* The line breaks where the figure could not be read. */
+void plot_write_resident(const struct plot *plot) {
+    const struct plot run = whole_run(plot);
+    if (!json_array_size(run.points)) {
+        return;
+    }
+    fputs("<path class=\"edge resident\" d=\"", run.out);
+    bool begun = false;
+    struct stretch stretch;
+    for (size_t i = 0; i < json_array_size(run.points); i++) {
+        if (!stretch_at(&run, i, &stretch) || !field_has_number(stretch.point, "resident")) {
+            begun = false;
+            continue;
+        }
+        const double high = plot_y(&run, resident_high(stretch.point));
+        if (!begun) {
+            fprintf(run.out, "M%.1f %.1f", plot_x(&run, stretch.from), high);
+        }
+        begun = true;
+        fprintf(run.out, "V%.1fV%.1fH%.1f", high, plot_y(&run, resident(stretch.point)),
+                plot_x(&run, stretch.to));
+    }
+    fputs("\"/>\n", run.out);
+}
+
 /* Returns the last point in view at which the level was set, or NULL. */
 static const json_t *write_level(const struct plot *plot, const struct level *level) {
     const json_t *latest = NULL;
@@ -256,8 +311,9 @@ static double write_label(const struct plot *plot, const struct level *level, co
 
 void plot_write_levels(const struct plot *plot) {
     const json_t *latest[HV_COUNT(levels)];
+    const struct plot run = whole_run(plot);
     for (size_t i = 0; i < HV_COUNT(levels); i++) {
-        latest[i] = write_level(plot, &levels[i]);
+        latest[i] = write_level(levels[i].of_run ? &run : plot, &levels[i]);
     }
     /* Labels go from the highest down, each clear of the one above. */
     for (double y = 0;;) {

@@ -27,10 +27,11 @@ struct plot {
     FILE *out;
     const struct layout *layout;
     const json_t *points;
-    double from, to; /* seconds */
-    double last;     /* when the process ended */
-    double bottom;   /* the y of the time axis */
-    bool from_zero;  /* or else from just under the least that was used */
+    const json_t *run_points; /* of the whole run's resident memory, or NULL */
+    double from, to;          /* seconds */
+    double last;              /* when the process ended */
+    double bottom;            /* the y of the time axis */
+    bool from_zero;           /* or else from just under the least that was used */
 
     double floor, ceiling, step; /* bytes */
 };
@@ -47,7 +48,10 @@ void plot_write_axes(const struct plot *plot);
 /* Pressure, the heap and copy-on-write, stacked. */
 void plot_write_memory(const struct plot *plot);
 
-/* maxmemory, the guard and the limit, labelled in the margin. */
+/* The run's resident memory, on top of its pressure. */
+void plot_write_resident(const struct plot *plot);
+
+/* maxmemory, the guard, the limit and the container, labelled in the margin. */
 void plot_write_levels(const struct plot *plot);
 
 static inline double lesser(double a, double b) {

@@ -1,0 +1,101 @@
+#include "container/blame.h"
+
+#include "base/fields.h"
+#include "container/measure.h"
+#include "control/usage.h"
+#include "platform/clock.h"
+
+/* Until the child of child=on has put its pid on record, it looks like any other child. */
+static bool idle_child_is_starting(const struct hv_block *block) {
+    for (uint32_t i = 0; i < hv_bounded(block->fork_count, HV_FORKS_MAX); i++) {
+        const struct hv_fork *fork = &block->forks[i];
+        if (fork->serial && fork->idle && !fork->life.pid && hv_now() - fork->time < HV_SECOND) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* As in the kernel, pages that files back count here. That is what tells a server from its snapshot
+ * child, which has the same anonymous memory. */
+struct member *blame_choose(struct members *members) {
+    if (idle_child_is_starting(members->block)) {
+        return NULL;
+    }
+    members_mark_idle(members);
+    struct member *largest = NULL;
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = &members->list[i];
+        if (member->counted && !member->idle &&
+            (!largest || member_size(member) + member->file_backed >
+                             member_size(largest) + largest->file_backed)) {
+            largest = member;
+        }
+    }
+    return largest;
+}
+
+/* The member that this one is a fork of, or a fork of a fork of; otherwise itself. */
+static const struct member *founder(struct members *members, const struct member *member) {
+    for (size_t steps = 0; steps < members->count && member->facts.forked; steps++) {
+        const struct member *parent = members_find(members, member->facts.parent);
+        if (!parent) {
+            break;
+        }
+        member = parent;
+    }
+    return member;
+}
+
+/* A *family* is a process and its forks. What it holds beyond the victim's own size is either
+ * copies of pages that were once shared, or memory that a relative has added since the fork. */
+static uint64_t copied(struct members *members, const struct member *victim) {
+    const struct member *family = founder(members, victim);
+    uint64_t held = victim->measured.anonymous;
+    uint64_t added = 0;
+    uint64_t once_shared = 0;
+    for (size_t i = 0; i < members->count; i++) {
+        const struct member *other = &members->list[i];
+        if (other == victim || !other->counted || founder(members, other) != family) {
+            continue;
+        }
+        uint64_t common = other == family ? victim->inherited : other->inherited;
+        if (victim != family && other->facts.parent != victim->facts.pid) {
+            common = smaller(common, victim->inherited);
+        }
+        held += other->measured.anonymous;
+        added += excess(other->anonymous, common);
+        once_shared += common;
+    }
+    return smaller(excess(held, victim->anonymous + added), once_shared);
+}
+
+/* The new tables of the process whose old ones were live at some moment after `since`. */
+static uint64_t tables_in_resize(const struct hv_block *block, pid_t pid, uint64_t since) {
+    uint64_t bytes = 0;
+    for (uint32_t i = 0; i < hv_bounded(block->resize_count, HV_RESIZES_MAX); i++) {
+        const struct hv_resize *resize = &block->resizes[i];
+        const bool both_live = !resize->released_at || resize->released_at > since;
+        if (resize->pid == pid && !resize->withdrawn && both_live) {
+            bytes += resize->to_bytes;
+        }
+    }
+    return bytes;
+}
+
+void blame_explain(struct members *members, const struct member *victim, uint64_t since,
+                   struct hv_kill *kill) {
+    const uint64_t own = smaller(member_size(victim), kill->resident);
+    kill->cow = smaller(copied(members, victim), kill->resident - own);
+    kill->others = kill->resident - own - kill->cow;
+    kill->heap_known = victim->record != NULL;
+    if (victim->record) {
+        /* A block takes no memory until it is written. If there is more heap than memory, the
+         * unwritten part is put down to the new table first, since that fills slowly. */
+        const uint64_t allocated = hv_process_heap(victim->record);
+        const uint64_t tables = tables_in_resize(members->block, victim->record->life.pid, since);
+        kill->heap = smaller(allocated, smaller(victim->anonymous, own));
+        kill->table = smaller(excess(tables, allocated - kill->heap), kill->heap);
+    }
+    kill->rest = own - kill->heap;
+}

@@ -1,0 +1,206 @@
+#include "container/measure.h"
+
+#include "base/fields.h"
+#include "control/units.h"
+#include "platform/memory.h"
+
+#include <linux/magic.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/vfs.h>
+
+enum {
+    /* Every process has some shared memory, which is the control block. Telling that from the
+     * program's own takes a second walk, so less than this much is taken to be the block's. */
+    SHARED_MIN = 256 * 1024,
+};
+
+static uint64_t own_shared(const struct member *member) {
+    const uint64_t shared = excess(member->shared, member->control);
+    return member->has_shared || shared >= SHARED_MIN ? shared : 0;
+}
+
+uint64_t member_size(const struct member *member) {
+    return member->anonymous + own_shared(member);
+}
+
+bool range_is_figure(struct range range) {
+    return range.most - range.least <= larger(range.least / 100, SHARED_MIN);
+}
+
+/* Copy-on-write changes no size, but each copied page costs a fault. */
+struct range estimate(const struct gauge *gauge, const struct members *members, bool *stale) {
+    struct range range = {0, gauge->last.most};
+    uint64_t sizes = 0;
+    size_t counted = 0;
+    *stale = false;
+    for (size_t i = 0; i < members->count; i++) {
+        const struct member *member = &members->list[i];
+        if (!member->counted) {
+            continue;
+        }
+        const uint64_t size = member_size(member);
+        const uint64_t faults = excess(member->facts.faults, member->measured.faults);
+        *stale |= !member->measured.done || faults || size != member->measured.size;
+        range.least = larger(range.least, member->anonymous);
+        range.most += excess(size, member->measured.size) + faults * HV_PAGE;
+        sizes += size;
+        counted++;
+    }
+    *stale |= counted != gauge->counted || members->incomplete ||
+              gauge->last.most - gauge->last.least > SHARED_MIN;
+    range.most = members->incomplete ? HV_SIZE_MAX : smaller(range.most, sizes);
+    return *stale ? range : gauge->last;
+}
+
+bool has_grown(const struct gauge *gauge, const struct members *members) {
+    uint64_t growth = 0;
+    for (size_t i = 0; i < members->count; i++) {
+        const struct member *member = &members->list[i];
+        growth += member->counted ? excess(member_size(member), member->measured.size) : 0;
+    }
+    return growth > gauge->last.least / 100;
+}
+
+/* ---- The control block's pages, which are heapvise's and not the program's ---- */
+
+/* Fails if the block is not in shared memory but on a disk, where it isn't counted anyway. */
+static bool find_control_file(const struct members *members, struct stat *file) {
+    struct statfs place;
+    return statfs(members->control, &place) == 0 && place.f_type == TMPFS_MAGIC &&
+           stat(members->control, file) == 0;
+}
+
+/* The most of the block that any process can have resident. */
+static uint64_t control_in_memory(const struct members *members) {
+    static unsigned char pages[sizeof(struct hv_block) / HV_PAGE + 1];
+    uint64_t bytes = 0;
+    if (mincore(members->block, sizeof(struct hv_block), pages) == 0) {
+        for (size_t i = 0; i < sizeof pages; i++) {
+            bytes += pages[i] & 1 ? HV_PAGE : 0;
+        }
+    }
+    return bytes;
+}
+
+/* Brings `control` and `has_shared` up to date, and returns the member's share of the block. */
+static uint64_t set_control_aside(const struct members *members, struct member *member,
+                                  struct hv_proc proc) {
+    struct stat file;
+    uint64_t share = 0;
+    if (!find_control_file(members, &file)) {
+        member->control = 0;
+    } else if (!hv_procfs_mapped(proc, file.st_dev, file.st_ino, &member->control, &share)) {
+        member->control = smaller(member->shared, control_in_memory(members));
+    }
+    member->has_shared = excess(member->shared, member->control) >= SHARED_MIN;
+    return share;
+}
+
+/* ---- Shares ---- */
+
+/* Anonymous pages are shared only by a fork, and only until an exec. */
+static bool may_share_anonymous(struct members *members, const struct member *member) {
+    for (size_t i = 0; i < members->count; i++) {
+        const struct member *other = &members->list[i];
+        if (other == member || !other->counted) {
+            continue;
+        }
+        if (member->facts.forked ||
+            (other->facts.forked && (other->facts.parent == member->facts.pid ||
+                                     !members_find(members, other->facts.parent)))) {
+            return true;
+        }
+    }
+    return false;
+}
+
+/* Returns false if its share is needed and can't be read. Its size then stands in for it. */
+static bool read_share(struct members *members, struct member *member, bool alone) {
+    const bool shares = !alone && may_share_anonymous(members, member);
+    member->measured.anonymous = member->anonymous;
+    member->measured.shared = 0;
+    if (!shares && !own_shared(member)) {
+        return true;
+    }
+    struct hv_proc proc;
+    struct hv_task_state state;
+    if (!member_open(member, &proc, &state)) {
+        return true; /* it has ended, which correct_for_changes() will find */
+    }
+    const uint64_t control = own_shared(member) ? set_control_aside(members, member, proc) : 0;
+    member->measured.shared = own_shared(member);
+    bool known = alone || (!shares && !member->has_shared);
+    uint64_t anonymous = 0;
+    uint64_t shared = 0;
+    /* The first try can fall in the middle of an exec. */
+    for (int tries = 0; !known && tries < 2; tries++) {
+        if (hv_procfs_shares(proc, &anonymous, &shared)) {
+            member->measured.anonymous = anonymous;
+            member->measured.shared = member->has_shared ? excess(shared, control) : 0;
+            known = true;
+        }
+    }
+    known = known || !hv_procfs_state(proc, &state) || !state.has_memory;
+    hv_proc_close(proc);
+    return known;
+}
+
+/* Members are read one after another. If one lets go of a page after it has been read, the next
+ * one's share of that page is whole, and the page would count one and a half times. The same goes
+ * for a page of shared memory that the next one maps in between. So such changes come off the
+ * member's share, and the error is never upward. Returns whether there were any. */
+static bool correct_for_changes(struct member *member) {
+    struct hv_proc proc;
+    struct hv_task_state state;
+    if (member_open(member, &proc, &state)) {
+        hv_proc_close(proc);
+    } else {
+        state = (struct hv_task_state){0};
+    }
+    const uint64_t anonymous = excess(member->anonymous, state.anonymous);
+    const uint64_t shared =
+        excess(member->shared, state.shared) + excess(state.shared, member->shared);
+    member->measured.anonymous = excess(member->measured.anonymous, anonymous);
+    member->measured.shared = excess(member->measured.shared, shared);
+    member->anonymous -= anonymous;
+    member->shared = smaller(member->shared, state.shared);
+    return anonymous || shared;
+}
+
+struct range measure(struct gauge *gauge, struct members *members) {
+    size_t counted = 0;
+    for (size_t i = 0; i < members->count; i++) {
+        counted += members->list[i].counted;
+    }
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = &members->list[i];
+        member->measured.done = member->counted && read_share(members, member, counted == 1);
+    }
+    struct range range = {0};
+    struct member *largest = NULL;
+    for (size_t i = 0; i < members->count; i++) {
+        struct member *member = &members->list[i];
+        if (!member->counted) {
+            continue;
+        }
+        const bool known = member->measured.done;
+        if (counted > 1 && correct_for_changes(member)) {
+            member->measured.done = false;
+        }
+        member->measured.size = member_size(member);
+        member->measured.faults = member->facts.faults;
+        const uint64_t share = member->measured.anonymous + member->measured.shared;
+        range.least += known ? share : 0;
+        range.most += share;
+        largest = !largest || member_size(member) > member_size(largest) ? member : largest;
+    }
+    /* The run holds at least what one member does, even if shares were lost to such changes. */
+    if (largest) {
+        largest->measured.anonymous += excess(member_size(largest), range.most);
+        range.least = larger(range.least, member_size(largest));
+    }
+    range.most = members->incomplete ? HV_SIZE_MAX : larger(range.most, range.least);
+    *gauge = (struct gauge){range, counted};
+    return range;
+}

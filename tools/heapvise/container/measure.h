@@ -1,0 +1,40 @@
+/* A run's resident memory: the anonymous and shared pages of its members, each page once.
+ *
+ * The kernel offers two figures for a process. Its *size* is a counter, free to read, in which a
+ * shared page counts in full. Its *share* divides each page among those that map it, so shares add
+ * up; but the kernel walks the page tables to find it, and shows it only to who may debug the
+ * process. Shares are read only where pages can be shared, and not again until something changes.
+ */
+#ifndef HEAPVISE_CONTAINER_MEASURE_H
+#define HEAPVISE_CONTAINER_MEASURE_H
+
+#include "container/members.h"
+
+/* The true figure lies between the two. */
+struct range {
+    uint64_t least, most;
+};
+
+/* All zeros is one that has yet to be used. */
+struct gauge {
+    struct range last; /* what measure() last returned */
+    size_t counted;    /* how many members that covered */
+};
+
+/* Reads no file. If nothing has changed since the last measure(), it returns the same range, and
+ * sets `*stale` to false. */
+struct range estimate(const struct gauge *gauge, const struct members *members, bool *stale);
+
+/* Whether the members' sizes have risen by 1% of the total since the last measure(). */
+bool has_grown(const struct gauge *gauge, const struct members *members);
+
+/* Fills in each counted member's `measured`. The range is wide if a share can't be read. */
+struct range measure(struct gauge *gauge, struct members *members);
+
+/* Whether the range is narrow enough to be called a figure, which is then `least`. */
+bool range_is_figure(struct range range);
+
+/* Its size, without the control block. */
+uint64_t member_size(const struct member *member);
+
+#endif
