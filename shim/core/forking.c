@@ -7,6 +7,7 @@
 #include "core/in_force.h"
 #include "core/inherit.h"
 #include "core/next.h"
+#include "platform/loader.h"
 #include "platform/lock.h"
 #include "platform/thread.h"
 #include "process/account.h"
@@ -103,7 +104,10 @@ bool hv_fork_is_refused(struct hv_origin origin) {
 }
 
 void hv_forking_start(void) {
-    (void)hv_next.register_atfork(prepare, in_parent, in_child, NULL);
+    if (!hv_next.register_atfork) {
+        hv_next.register_atfork = hv_next_symbol("__register_atfork");
+        (void)hv_next.register_atfork(prepare, in_parent, in_child, NULL);
+    }
 }
 
 pid_t hv_fork_forward(void) {

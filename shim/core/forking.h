@@ -7,7 +7,7 @@
 
 #include <sys/types.h>
 
-/* Registers the shim's fork handlers. */
+/* Registers the shim's fork handlers, unless that is done, and finds hv_next.register_atfork. */
 void hv_forking_start(void);
 
 /* Whether fork= fails this fork. Sets errno if so. */

@@ -56,8 +56,11 @@ void hv_next_resolve(void) {
     hv_next.chroot = hv_next_symbol("chroot");
     hv_next.fork = hv_next_symbol("fork");
     hv_next.exit = hv_next_symbol("_exit");
-    hv_next.register_atfork = hv_next_symbol("__register_atfork");
-    heap->is_glibc = allocator_is_glibc(heap);
+    if (hv_program_hooks_glibc((uintptr_t)heap->malloc)) {
+        heap->usable_size = programs_own_allocator().usable_size;
+    } else {
+        heap->is_glibc = allocator_is_glibc(heap);
+    }
     if (!heap->is_glibc) {
         heap->free_sized = allocator_symbol("free_sized");
         heap->free_aligned_sized = allocator_symbol("free_aligned_sized");

@@ -30,7 +30,7 @@ extern struct hv_next hv_next;
  * leaves out, such as reallocarray, and those must work on the program's heap. */
 extern struct hv_allocator hv_first;
 
-/* Fills in both. Call in HV_MODE_LOADING. */
+/* Fills in both, except for register_atfork. Call in HV_MODE_LOADING. */
 void hv_next_resolve(void);
 
 #pragma GCC visibility pop

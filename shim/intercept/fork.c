@@ -12,10 +12,12 @@
 int __register_atfork(hv_fork_handler *before, hv_fork_handler *parent, hv_fork_handler *child,
                       void *library);
 
-/* Starting first makes the shim's handlers the first to be registered. */
+/* Starting first makes the shim's handlers the first to be registered. The start itself may lead
+ * here: dlsym allocates on an older glibc, and that can start a jemalloc that is in the program. */
 HV_EXPORT int __register_atfork(hv_fork_handler *before, hv_fork_handler *parent,
                                 hv_fork_handler *child, void *library) {
     hv_ensure_started();
+    hv_forking_start();
     return hv_next.register_atfork(before, parent, child, library);
 }
 

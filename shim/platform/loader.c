@@ -90,6 +90,17 @@ bool hv_is_shadowed(const char *name) {
            symbol->st_shndx != SHN_UNDEF;
 }
 
+/* Since the hook ceased to work, dlsym has not found glibc's own definition of it. */
+bool hv_program_hooks_glibc(uintptr_t function) {
+    if (!hv_is_shadowed("malloc") ||
+        !hv_same_object(function, (uintptr_t)hv_next_symbol("gnu_get_libc_version")) ||
+        !hv_same_object(function, (uintptr_t)hv_next_symbol("__malloc_hook"))) {
+        return false;
+    }
+    const uintptr_t *hook = dlsym(RTLD_DEFAULT, "__malloc_hook");
+    return hook && hv_same_object(*hook, (uintptr_t)dlsym(RTLD_DEFAULT, "malloc"));
+}
+
 void *hv_libc_symbol(const char *name) {
     const struct hv_loader_visit visit = hv_loader_enter();
     void *libc = dlopen(LIBC_SO, RTLD_LAZY | RTLD_NOLOAD);

@@ -10,7 +10,7 @@
 
 #pragma GCC visibility push(hidden)
 
-/* Call these four in HV_MODE_LOADING. */
+/* Call these five in HV_MODE_LOADING. */
 
 /* Must come before all the rest, and before anything can have been loaded with dlopen. */
 void hv_loader_init(void);
@@ -23,6 +23,10 @@ void *hv_next_allocator_function(const char *name);
 
 /* Whether the program defines `name` ahead of the shim's own definition. */
 bool hv_is_shadowed(const char *name);
+
+/* Whether `function` is glibc's malloc, but only passes its calls on to the program's own. Before
+ * glibc 2.34, a linked-in jemalloc arranges that. glibc can't tell the size of such a block. */
+bool hv_program_hooks_glibc(uintptr_t function);
 
 /* What a thread was doing before it called the loader on the shim's behalf. */
 struct hv_loader_visit {
