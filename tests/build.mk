@@ -19,11 +19,13 @@ TEST_ARCHIVES := $(LIBDICT) $(LIBCONTROL)
 TEST_LIBS = $(TEST_ARCHIVES) -lcriterion -ljansson -lhiredis -lm $(LIBC_PARTS)
 
 # Where Valkey or mimalloc is among the tests' packages, tests that need it are built, and fail
-# without it.
+# without it. support/left_out.c names the tests that can't apply on Debian 11.
 TEST_PACKAGES := $(shell $(call packages,list) test)
 WITH_MIMALLOC := $(filter libmimalloc-dev,$(TEST_PACKAGES))
 PACKAGE_FLAGS := $(if $(filter valkey-tools,$(TEST_PACKAGES)),-DWITH_VALKEY) \
-	$(if $(WITH_MIMALLOC),-DWITH_MIMALLOC)
+	$(if $(WITH_MIMALLOC),-DWITH_MIMALLOC) \
+	-DON_DEBIAN_11=$(if $(filter 11,$(shell $(call packages,release))),1,0)
+$(SUPPORT_OBJECTS): PART_CFLAGS += $(PACKAGE_FLAGS)
 
 LINK_SHIM = -L$(dir $(LIBSHIM)) -Wl,-rpath,'$$ORIGIN/../lib' \
 	-Wl,--push-state,--no-as-needed -lheapvise -Wl,--pop-state

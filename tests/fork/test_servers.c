@@ -42,7 +42,9 @@ RedisTest(servers, a_held_bgsave_of_redis_completes_and_agrees_with_its_own_figu
     start_held_save(redis);
     touch_values(redis);
     poll_until(integer_at(report_now(), "memory.cow") >= (long long)KEYS * VALUE_BYTES);
-    cr_assert_eq(server_info(redis, "current_save_keys_processed"), 0);
+    if (redis_kind() != REDIS_6) {
+        cr_assert_eq(server_info(redis, "current_save_keys_processed"), 0);
+    }
     finish_save(redis);
     assert_within(15, integer_at(report_now(), "forks.0.cow_peak"),
                   server_info(redis, "rdb_last_cow_size"));

@@ -6,7 +6,8 @@
 extern "C" FRAME void aimed_new() {
     bool thrown = false;
     try {
-        operator delete(operator new(heapvise_present() ? PROBE_SIZE : SIZE_MAX / 4));
+        void *volatile block = operator new(heapvise_present() ? PROBE_SIZE : SIZE_MAX / 4);
+        operator delete(block);
     } catch (const std::bad_alloc &) {
         thrown = true;
     }

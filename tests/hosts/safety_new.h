@@ -18,7 +18,8 @@ static void throw_from_handler() {
 
 static FRAME bool throws(size_t size) {
     try {
-        operator delete(operator new(size));
+        void *volatile block = operator new(size); /* or gcc 10 removes both calls */
+        operator delete(block);
     } catch (const std::bad_alloc &) {
         return true;
     }

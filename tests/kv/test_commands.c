@@ -31,7 +31,7 @@ Test(commands, replies_match_those_of_redis) {
         "DBSIZE",
         "EXPIRE b -1",
         "EXISTS b",
-        "SET c 1 PXAT 1",
+        ON_DEBIAN_11 ? "PING" : "SET c 1 PXAT 1", /* Redis 6.0 has no PXAT */
         "GET c",
         "DEL a a b",
         "DBSIZE",

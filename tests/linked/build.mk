@@ -8,7 +8,8 @@ LINKED_FLAGS := -D_GNU_SOURCE -Ishim/include -g -w -fno-builtin -fno-optimize-si
 # Debian's jemalloc, with its public names under a prefix, as --with-jemalloc-prefix would give them.
 JEMALLOC_NAMES := malloc calloc realloc free posix_memalign aligned_alloc memalign valloc \
 	malloc_usable_size mallocx rallocx xallocx sallocx dallocx sdallocx nallocx mallctl \
-	mallctlbymib mallctlnametomib malloc_stats_print malloc_conf malloc_message
+	mallctlbymib mallctlnametomib malloc_stats_print malloc_conf malloc_message \
+	$(foreach name,malloc calloc realloc free memalign valloc,__libc_$(name) __$(name)_hook)
 $(LINKED)/lib%malloc.a: tests/linked/build.mk
 	@mkdir -p $(@D)
 	objcopy --strip-debug $(foreach name,$(JEMALLOC_NAMES),--redefine-sym $(name)=$*$(name)) \

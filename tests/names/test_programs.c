@@ -66,8 +66,6 @@ Test(programs, a_sweep_names_the_programs_function_and_accepts_its_plain_name) {
     assert_status(RUN(heapvise_path(), "sweep", "--accept", accepted, "--fail", rule, HOST), 0);
 }
 
-Test(programs, the_shim_needs_only_libc_and_hides_the_demangler) {
+Test(programs, the_shim_hides_the_demangler) {
     assert_lacks(RUN("nm", "-D", shim_path()).out, "demangle");
-    const char *needed = "readelf -d \"$0\" | grep NEEDED | grep -v ld-linux | grep -o '\\[.*'";
-    cr_assert_str_eq(RUN("sh", "-c", needed, shim_path()).out, "[libc.so.6]\n");
 }

@@ -25,7 +25,7 @@ Test(clock, a_time_namespace_does_not_move_the_run) {
 
 /* intercept/own_calls.c says why such a call can hang. */
 Test(clock, the_shim_calls_nothing_that_libfaketime_replaces) {
-    const char *names = "nm -D --format=just-symbols --without-symbol-versions \"$1\" \"$2\"";
+    const char *names = "nm -D \"$1\" \"$2\" | sed 's/.* //; s/@.*//'";
     const char *library = RUN("sh", "-c", "printf %s /usr/lib/*/faketime/libfaketime.so.1").out;
     const char *replaced = RUN("sh", "-c", names, "sh", "--defined-only", library).out;
     assert_contains(replaced, "\nclock_gettime\n");

@@ -23,9 +23,9 @@ $(SAFETY_HOSTS)/safety_$(1): tests/hosts/$(2) $(wildcard tests/hosts/safety*.h) 
 	$(3) $(SAFETY_FLAGS) $$< $(LIBC_PARTS) -o $$@
 TEST_PRODUCTS += $(SAFETY_HOSTS)/safety_$(1)
 endef
-$(eval $(call safety_variant,non-pie,safety_cxx.cpp,g++ -fno-pie -no-pie))
+$(eval $(call safety_variant,non-pie,safety_cxx.cpp,g++ -std=gnu++17 -fno-pie -no-pie))
 $(eval $(call safety_variant,asan,safety_bugs.c,gcc -fsanitize=address))
-$(eval $(call safety_variant,asan-cxx,safety_cxx.cpp,g++ -fsanitize=address))
+$(eval $(call safety_variant,asan-cxx,safety_cxx.cpp,g++ -std=gnu++17 -fsanitize=address))
 $(eval $(call safety_variant,lsan,safety_bugs.c,gcc -fsanitize=leak))
 $(eval $(call safety_variant,asan-static,safety_bugs.c,gcc -fsanitize=address -static-libasan))
 

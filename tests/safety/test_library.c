@@ -9,7 +9,8 @@ Test(library, exports_only_wrapped_functions_and_its_own_api) {
         " memalign valloc pvalloc strdup strndup mallocx rallocx xallocx dallocx sdallocx"
         " free_sized free_aligned_sized fork __register_atfork _exit _Exit chroot"
         " __gmon_start__ ";
-    const struct outcome symbols = RUN("nm", "-DC", "--defined-only", "-j", shim_path());
+    const struct outcome symbols =
+        RUN("sh", "-c", "nm -DC --defined-only \"$0\" | cut -d ' ' -f 3-", shim_path());
     assert_status(symbols, 0);
     int operators = 0;
     for (char *name = strtok(text("%s", symbols.out), "\n"); name; name = strtok(NULL, "\n")) {

@@ -134,7 +134,7 @@ Test(programs, nginx_serves_from_workers_across_a_reload) {
         const char *file = text("%s/nginx.conf", folder);
         write_file(file, text(configuration, port, "first"));
         const struct process server =
-            start_over(*allocator, path, WORDS("nginx", "-e", "stderr", "-p", folder, "-c", file));
+            start_over(*allocator, path, WORDS("nginx", "-p", folder, "-c", file));
         for (int i = 0; i < 50; i++) {
             assert_contains(exchange(port, text("GET /%d HTTP/1.0\r\n\r\n", i)),
                             text("\r\n\r\nfirst %d", i));

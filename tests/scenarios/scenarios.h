@@ -4,10 +4,20 @@
 
 #include "cli/cli.h"
 
+/* How Redis ends when memory runs out. Version 6.0 can't have its crash log turned off. */
+#if ON_DEBIAN_11
+#define NO_CRASH_LOG ""
+#define REDIS_OOM_SIGNAL "SIGSEGV"
+#define REDIS_OOM_STATUS "139"
+#else
+#define NO_CRASH_LOG " --crash-log-enabled no"
+#define REDIS_OOM_SIGNAL "SIGABRT"
+#define REDIS_OOM_STATUS "134"
+#endif
+
 #define START_KV "start heapvise-kv --unixsocket $SOCKET --dir $DIR\n"
-#define START_REDIS                                                          \
-    "start redis-server --port $PORT --bind 127.0.0.1 --dir $DIR --save '' " \
-    "--crash-log-enabled no\n"
+#define START_REDIS \
+    "start redis-server --port $PORT --bind 127.0.0.1 --dir $DIR --save ''" NO_CRASH_LOG "\n"
 #define START_MEMCACHED "start memcached -u root -s $SOCKET\n"
 
 /* Steps that need no program. */

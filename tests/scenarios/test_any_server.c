@@ -4,12 +4,18 @@
 
 TestSuite(any_server, .timeout = 120);
 
+#if ON_DEBIAN_11
+#define WHO_AM_I "CLIENT LIST" /* there is one client */
+#else
+#define WHO_AM_I "CLIENT INFO"
+#endif
+
 Test(any_server, connect_chooses_the_address) {
     assert_passes(
         "start redis-server --unixsocket $SOCKET --port $PORT --bind 127.0.0.1 --save ''\n"
-        "send CLIENT INFO\nexpect reply contains $SOCKET\n"
-        "connect $PORT resp\nsend QUIT\nsend CLIENT INFO\nexpect reply contains 127.0.0.1\n"
-        "connect $DIR/socket\nsend CLIENT INFO\nexpect reply contains $SOCKET\n");
+        "send " WHO_AM_I "\nexpect reply contains $SOCKET\n"
+        "connect $PORT resp\nsend QUIT\nsend " WHO_AM_I "\nexpect reply contains 127.0.0.1\n"
+        "connect $DIR/socket\nsend " WHO_AM_I "\nexpect reply contains $SOCKET\n");
 }
 
 Test(any_server, with_both_named_the_socket_is_used_though_the_port_opens_first) {

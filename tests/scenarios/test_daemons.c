@@ -45,11 +45,11 @@ Test(daemons, a_child_that_is_left_behind_is_not_always_a_daemon) {
 
 RedisTest(daemons, redis_may_daemonise) {
     const char *start = "start redis-server --port 0 --unixsocket $SOCKET --dir $DIR --save '' "
-                        "--daemonize yes --pidfile $DIR/pid --crash-log-enabled no\n";
+                        "--daemonize yes --pidfile $DIR/pid" NO_CRASH_LOG "\n";
     assert_passes(text("%sexpect info.process_id == PID\nlet before = shim.used\n"
                        "fill 100 size=20k\nexpect shim.used > before + 1mb\n"
                        "stop\nexpect exit == 0\nsh test ! -e \"$DIR/pid\"\n"
-                       "%sset fail=size:256k..\nfill 100000\nexpect exit == 134\n",
+                       "%sset fail=size:256k..\nfill 100000\nexpect exit == " REDIS_OOM_STATUS "\n",
                        start, start));
 }
 
@@ -74,7 +74,7 @@ Test(daemons, a_sweep_fails_a_daemons_sites) {
 Test(daemons, nginx_may_daemonise_and_reload) {
     assert_passes(
         text("sh sed \"s/@PORT@/$PORT/; /^daemon/d; s/log stderr/log log/\" '%s' > \"$DIR/conf\"\n"
-             "start nginx -p $DIR -c $DIR/conf -e stderr\nconnect $PORT\n"
+             "start nginx -p $DIR -c $DIR/conf\nconnect $PORT\n"
              "wait sh grep -x $PID \"$DIR/nginx.pid\"\n"
              "kill HUP\nwait sh grep reconfiguring \"$DIR/log\"\n"
              "stop\nexpect exit == 0\nsh test ! -e \"$DIR/nginx.pid\"\n",

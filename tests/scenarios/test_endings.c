@@ -10,7 +10,8 @@ TestSuite(endings, .timeout = 120);
 #define ABORT_REDIS START_REDIS "set fail=size:256k..\nfill 100000\n"
 
 Test(endings, a_death_that_no_step_expects_fails_the_scenario) {
-    assert_fails(ABORT_REDIS PASSING, 3, "redis-server was killed by SIGABRT, which no step");
+    assert_fails(ABORT_REDIS PASSING, 3,
+                 "redis-server was killed by " REDIS_OOM_SIGNAL ", which no step");
     assert_fails(START_KV "send SHUTDOWN NOSAVE\nsend PING\nexpect exit == 0\n", 2,
                  "heapvise-kv exited with status 0, which no step");
     assert_fails(START_KV "sh kill -SEGV $PID; sleep 600\n" PASSING, 2, "killed by SIGSEGV");
@@ -18,7 +19,8 @@ Test(endings, a_death_that_no_step_expects_fails_the_scenario) {
 }
 
 Test(endings, reading_exit_expects_the_death) {
-    assert_passes(ABORT_REDIS "wait log contains 'Out Of Memory'\nexpect exit == 134\n"
+    assert_passes(ABORT_REDIS "wait log contains 'Out Of Memory'\nexpect exit == " REDIS_OOM_STATUS
+                              "\n"
                               "expect shim.fault_count > 0\n");
     assert_passes("start heapvise-kv --unixsocket $SOCKET --nonsense 1\nexpect exit == 1\n");
     assert_passes(START_KV "send SHUTDOWN NOSAVE\nwait exit == 0\n");

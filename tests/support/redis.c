@@ -28,7 +28,11 @@ enum redis_kind redis_kind(void) {
     if (strstr(version, "Valkey")) {
         return VALKEY;
     }
-    return strtol(strstr(version, " v=") + strlen(" v="), NULL, 10) >= 8 ? REDIS_8 : REDIS_7;
+    const long major = strtol(strstr(version, " v=") + strlen(" v="), NULL, 10);
+    if (major < 7) {
+        return REDIS_6;
+    }
+    return major == 7 ? REDIS_7 : REDIS_8;
 }
 
 /* Redis has 8 bytes for each key. Valkey has buckets of 64 bytes, for 7 keys each. */
@@ -51,7 +55,10 @@ struct server redis_start(const char *const *launcher, const char *const *option
     append_words(argv, &count, launcher);
     append_words(argv, &count,
                  WORDS("redis-server", "--port", "0", "--unixsocket", socket, "--dir", folder,
-                       "--save", "", "--enable-debug-command", "yes"));
+                       "--save", ""));
+    if (redis_kind() != REDIS_6) {
+        append_words(argv, &count, WORDS("--enable-debug-command", "yes"));
+    }
     append_words(argv, &count, options);
     return server_start(socket, (struct command){.argv = argv});
 }

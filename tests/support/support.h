@@ -179,6 +179,7 @@ struct server redis_start(const char *const *launcher, const char *const *option
 void use_valkey(void);
 
 enum redis_kind {
+    REDIS_6,
     REDIS_7,
     REDIS_8,
     VALKEY

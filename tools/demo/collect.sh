@@ -8,9 +8,9 @@ set -eu
 {
     printf '%s\n' "used:$used" "buckets:$buckets" "extra:$extra"
     # Before the reading, whose connection takes memory too.
-    redis-cli -e -s "$SOCKET" INFO | tr -d '\r'
-    seq 0 $((KEYS + extra - 1)) | sed 's/^/GET fill:/' | redis-cli -e -s "$SOCKET" --pipe >/dev/null
-    redis-cli -e -s "$SOCKET" INFO | tr -d '\r' | sed -n 's/^keyspace_hits:/readable:/p'
+    redis-cli -s "$SOCKET" INFO | tr -d '\r'
+    seq 0 $((KEYS + extra - 1)) | sed 's/^/GET fill:/' | redis-cli -s "$SOCKET" --pipe >/dev/null
+    redis-cli -s "$SOCKET" INFO | tr -d '\r' | sed -n 's/^keyspace_hits:/readable:/p'
 } >"$FIGURES"
 if [ -n "$PAGE" ]; then
     # Status 1 is the guard check's finding.

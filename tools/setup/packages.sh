@@ -2,6 +2,7 @@
 # Lists, checks for, or installs the Debian packages that packages.txt lists for some groups.
 #
 #   packages.sh list|check|install DEPS_FOLDER GROUP...
+#   packages.sh release DEPS_FOLDER    prints the number of this Debian release
 #
 # DEPS_FOLDER/bin receives the programs that are unpacked instead of installed, and must be on PATH.
 # Runs on a minimal Debian system: it needs only the essential packages.
@@ -76,13 +77,14 @@ link_servers() {
     done
 }
 
-# The number of this Debian release, or 99 for any other system. One that derives from Debian gives
+# The number of this Debian release, or 99 for a later one or any other system. One that derives from Debian gives
 # its code name in place of the number.
 case $(cat /etc/debian_version 2>/dev/null) in
 11.* | bullseye*) release=11 ;;
 12.* | bookworm*) release=12 ;;
 *) release=99 ;;
 esac
+if [ "$mode" = release ]; then exec echo "$release"; fi
 
 to_install=
 to_unpack=

@@ -162,12 +162,17 @@ Test(fails, bad_setting) {
 }
 
 #ifdef __cplusplus
+static void new_and_delete(size_t size) {
+    void *volatile block = operator new(size); /* or gcc 10 removes both calls */
+    operator delete(block);
+}
+
 Test(passes, an_exception_ends_a_block_without_its_check) {
     bool caught = false;
     try {
         HEAPVISE_ASSERT_NO_LEAKS ()
             HEAPVISE_WITH ("fail=call:new")
-                operator delete(operator new(8));
+                new_and_delete(8);
     } catch (const std::bad_alloc &) {
         caught = true;
     }
@@ -177,6 +182,6 @@ Test(passes, an_exception_ends_a_block_without_its_check) {
 Test(fails, exception) {
     HEAPVISE_EACH_FAILURE ("call:new")
         HEAPVISE_ASSERT_NO_LEAKS ()
-            operator delete(operator new(300));
+            new_and_delete(300);
 }
 #endif
