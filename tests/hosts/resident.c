@@ -147,6 +147,7 @@ static void perform_step(void) {
     } else if (is("say")) {
         dprintf(STDOUT_FILENO, "%s %d\n", *++step, getpid());
     } else if (is("await")) {
+        alarm(100); /* a daemon is out of reach when its test ends */
         for (step++; access(*step, F_OK) != 0;) {
             usleep(1000);
         }
