@@ -2,12 +2,10 @@
 
 #include "control/attached.h"
 #include "control/coverage.h"
-#include "core/enter.h"
 #include "core/gate.h"
 #include "core/next.h"
 #include "core/scope.h"
 #include "evidence/describe.h"
-#include "platform/thread.h"
 #include "process/account.h"
 #include "process/record.h"
 #include "tables/recognise.h"
@@ -50,13 +48,6 @@ __attribute__((destructor)) static void note_resident_at_exit(void) {
     if (hv_process && hv_block->coverage.lowest_line && hv_gate.live &&
         hv_procfs_own_state(&state)) {
         hv_coverage_note_resident(hv_block, hv_process, &state);
-    }
-}
-
-__attribute__((destructor)) static void settle_suspects_at_exit(void) {
-    if (hv_process && hv_enter_started()) {
-        hv_tables_exit();
-        hv_leave();
     }
 }
 

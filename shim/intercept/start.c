@@ -18,6 +18,7 @@
 #include "stack/objects.h"
 #include "stack/program.h"
 #include "stack/unwinder.h"
+#include "tables/recognise.h"
 
 #include <errno.h>
 #include <string.h>
@@ -148,4 +149,11 @@ __attribute__((constructor)) static void construct(void) {
         hv_leave();
     }
     errno = saved_errno;
+}
+
+__attribute__((destructor)) static void settle_suspects_at_exit(void) {
+    if (hv_process && hv_enter_started()) {
+        hv_tables_exit();
+        hv_leave();
+    }
 }

@@ -2,7 +2,7 @@
 #ifndef HV_PLATFORM_SORTER_H
 #define HV_PLATFORM_SORTER_H
 
-#include "platform/decoder.h"
+#include "platform/instruction.h"
 
 #include <capstone/capstone.h>
 

@@ -1,7 +1,7 @@
 #!/bin/sh
 # The first process of the machine that arm64.sh emulates. It runs /script, and switches off.
 export PATH=/usr/bin:/bin:/usr/sbin:/sbin HOME=/root LANG=C.UTF-8
-export HEAPVISE_TEST_SLOWDOWN=20
+export HEAPVISE_TEST_SLOWDOWN=20 TERM=dumb
 
 # The packages were only unpacked, so this does the little that installing them would have done.
 mkdir -p /proc /sys /dev /tmp /root /run /var/tmp

@@ -74,7 +74,7 @@ cross_make() {
     done
     stand_in gcc "$libraries \"\$HV_TOOLS/bin/aarch64-linux-gnu-gcc\" $sysroot"
     stand_in g++ "$libraries \"\$HV_TOOLS/bin/aarch64-linux-gnu-g++\" $sysroot"
-    stand_in clang "$libraries \"\$HV_CLANG\" --target=aarch64-linux-gnu -B\"\$HV_TOOLS/bin\" $sysroot"
+    stand_in clang "$libraries \"\$HV_CLANG\" --target=aarch64-linux-gnu --ld-path=\"\$HV_TOOLS/bin/aarch64-linux-gnu-ld\" $sysroot"
     PKG_CONFIG_SYSROOT_DIR=$HV_SYSROOT PKG_CONFIG_LIBDIR=$HV_SYSROOT/usr/lib/aarch64-linux-gnu/pkgconfig \
         PATH=$(realpath "$build/cross"):$PATH exec make BUILD="$build" CC=gcc CXX=g++ "$@"
 }
