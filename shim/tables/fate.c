@@ -92,7 +92,8 @@ static void summarise(const struct hv_sample *old) {
 /* A table that takes one more bit of the hash splits each slot in two: an entry stays, or moves by
  * the old table's length. That happens all along the table, where stale data matches in one part.
  */
-static bool is_split(const struct hv_sample *old) {
+static bool is_split(const struct hv_sample *old, const struct hv_sample *newer) {
+    const uint64_t parts = (newer->bytes - old->bytes / 2) / old->bytes;
     const struct movement *m = &movement;
     uint32_t all_windows = 0;
     uint32_t best = 0;
@@ -106,7 +107,8 @@ static bool is_split(const struct hv_sample *old) {
             windows |= (uint32_t)near << m->moves[j].window;
             alike += near;
         }
-        if (alike >= 2 && __builtin_popcount(windows) > __builtin_popcount(best)) {
+        if (alike >= 2 && 2 * parts * alike >= m->count - m->stayed &&
+            __builtin_popcount(windows) > __builtin_popcount(best)) {
             best = windows;
         }
     }
@@ -246,7 +248,7 @@ static enum hv_fate fate_of_movement(const struct hv_sample *old, const struct h
         return m->count < RUN_MIN ? HV_FATE_ABSENT : HV_FATE_UNCLEAR;
     }
     const bool grew = newer->bytes > old->bytes;
-    const bool split = grew && is_split(old);
+    const bool split = grew && is_split(old, newer);
     if (grew && occasion == HV_AT_RELEASE && has_new_index_in_front(old, newer)) {
         return HV_FATE_REHASHED;
     }

@@ -213,11 +213,13 @@ struct hv_followed *hv_next_open(void) {
 
 void hv_followed_reshelve(struct hv_followed *block) {
     const bool live = block->ending == HV_LIVE && block->born;
-    const bool claimable = live && !block->heir && !block->packed;
+    const bool claimable =
+        live && !block->packed &&
+        !(block->heir && (block->heir->presumed || block->heir->standing == HV_RESIZED));
     const bool may_replace = live && block->role != HV_ROLE_BYSTANDER;
     hv_shelve(block, HV_SHELF_PATH, claimable);
     hv_shelve(block, HV_SHELF_KIND, claimable);
-    hv_shelve(block, HV_SHELF_WAITING, may_replace && block->standing == HV_WAITING);
+    hv_shelve(block, HV_SHELF_WAITING, may_replace && hv_is_waiting(block));
     hv_shelve(block, HV_SHELF_THREAD, may_replace);
 }
 
@@ -261,6 +263,7 @@ void hv_claim(struct hv_followed *newer, struct hv_followed *old) {
     if (old) {
         if (old->heir) {
             old->heir->old = NULL;
+            old->heir->has_rivals = true;
         }
         old->heir = newer;
         hv_followed_reshelve(old);

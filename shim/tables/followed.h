@@ -153,6 +153,12 @@ HV_INLINE bool hv_is_adjacent(const struct hv_instant *earlier, const struct hv_
     return earlier->thread == later->thread && later->call - earlier->call <= HV_ADJACENT_CALLS;
 }
 
+/* A block that has been cleared as a growth may still be a shrink. */
+HV_INLINE bool hv_is_waiting(const struct hv_followed *block) {
+    return block->standing == HV_WAITING ||
+           (block->standing == HV_CLEARED && block->may_shrink && !block->packed);
+}
+
 HV_INLINE bool hv_both_chosen(const struct hv_followed *a, const struct hv_followed *b) {
     return a->role == HV_ROLE_TABLE && b->role == HV_ROLE_TABLE;
 }

@@ -65,6 +65,9 @@ static void withdraw(struct hv_followed *block) {
     hv_sums_take_back(block);
     hv_log_withdraw_resize(&block->resize);
     block->presumed = false;
+    if (block->old) {
+        hv_followed_reshelve(block->old);
+    }
 }
 
 /* Makes a block the next of the table whose last block it claims. */
@@ -76,6 +79,7 @@ static void continue_table(struct hv_followed *block) {
     }
     block->former_part = old->part;
     hv_sums_retire(old);
+    hv_followed_reshelve(old);
 }
 
 void hv_presume(struct hv_followed *block, uint64_t from_bytes) {

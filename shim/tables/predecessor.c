@@ -90,6 +90,7 @@ static uint64_t rank_of(const struct hv_followed *old, const struct hv_followed 
     const uint64_t usual = hv_path_is_trusted(path) ? path->ratio : 2 * HV_RATIO_ONE;
     const bool related = old->family == newer->family;
     const bool signs[] = {hv_both_chosen(old, newer),
+                          old->path == newer->path && !hv_path_is_trusted(path),
                           related && hv_ratios_agree(ratio, usual),
                           old->path == newer->path,
                           old->pow2_zeroed && newer->pow2_zeroed,
@@ -122,6 +123,12 @@ static void consider(struct candidates *all, struct hv_followed *old, uint64_t r
     }
 }
 
+/* A claim that is only a guess gives way to that of a closer relative. */
+static int kinship(const struct hv_followed *old, const struct hv_followed *newer) {
+    return (old->path == newer->path) + (old->family == newer->family) +
+           (old->pow2_zeroed && newer->pow2_zeroed);
+}
+
 static void gather_from(struct candidates *all, struct hv_handful top,
                         const struct hv_followed *newer, const struct hv_path *path) {
     all->cut_short |= top.count > PER_SHELF;
@@ -131,7 +138,10 @@ static void gather_from(struct candidates *all, struct hv_handful top,
         const bool fits = hv_both_chosen(old, newer)
                               ? old->bytes < newer->bytes
                               : ratio >= HV_RATIO_MIN && ratio <= HV_RATIO_MAX;
-        if (fits) {
+        if (fits && old->heir && !hv_path_is_trusted(path) &&
+            kinship(old, newer) <= kinship(old, old->heir)) {
+            all->cut_short = true;
+        } else if (fits) {
             consider(all, old, rank_of(old, newer, path));
         }
     }

@@ -103,7 +103,7 @@ static void consider(struct release *release, struct hv_followed *newer) {
     if (!could_follow(release, newer)) {
         return;
     }
-    const bool signs[] = {newer->standing == HV_WAITING,
+    const bool signs[] = {hv_is_waiting(newer),
                           newer->presumed && newer->from_bytes == old->bytes,
                           newer->bytes > old->bytes && newer->path == old->path,
                           newer == old->heir && !newer->may_shrink,
@@ -161,7 +161,7 @@ static bool holds_little(const struct hv_sample *sample) {
 static bool fits_by_shape(const struct release *release, struct hv_followed *newer) {
     struct hv_followed *old = release->old;
     const bool chosen = hv_both_chosen(old, newer);
-    if (newer->standing != HV_WAITING || (!chosen && !is_classic(old, newer))) {
+    if (!hv_is_waiting(newer) || (!chosen && !is_classic(old, newer))) {
         return false;
     }
     if (newer->bytes < old->bytes) {
@@ -199,15 +199,18 @@ static enum match match_without_entries(struct release *release, struct hv_follo
         return MATCH_SHAPE;
     }
     const bool spread = hv_share(&theirs, HV_GRAIN_HOLEY) >= 85;
+    if (emptied && spread && !adjacent && old->path == newer->path && !fresh.untouched) {
+        return MATCH_SHAPE;
+    }
     const bool unused = 2 * fresh.untouched > fresh.windows;
     if (((emptied || hv_has_gaps(&fresh)) && spread) ||
         (adjacent && unused && !is_classic(old, newer))) {
         return doubt(release, HV_DOUBT_CONTENTS);
     }
-    if (!adjacent) {
-        return MATCH_NONE;
+    if (adjacent && newer->in_batch) {
+        return MATCH_COMPANION;
     }
-    return newer->in_batch ? MATCH_COMPANION : MATCH_BUFFER;
+    return is_next_call(newer, release->at) && !newer->old ? MATCH_BUFFER : MATCH_NONE;
 }
 
 /* None of the old block's entries is in the newer one. */
@@ -274,7 +277,11 @@ static enum match match_by_contents(struct release *release, struct hv_followed 
         if (related && hv_may_be_table_in_order(before, newer->zeroed)) {
             return doubt(release, HV_DOUBT_IN_ORDER);
         }
-        return newer->bytes > old->bytes ? MATCH_BUFFER : MATCH_NONE;
+        /* An unused part of the newer block may hold a stale copy of something else. */
+        return newer->bytes > old->bytes &&
+                       !(newer->old && newer->old != old && newer->old->path == newer->path)
+                   ? MATCH_BUFFER
+                   : MATCH_NONE;
     case HV_FATE_REORDERED:
         return related ? MATCH_BUFFER : MATCH_NONE;
     case HV_FATE_ABSENT:
@@ -335,7 +342,7 @@ static void act(struct release *release, struct hv_followed *newer, enum match f
     struct hv_followed *old = release->old;
     if (found == MATCH_BUFFER) {
         hv_path_count_copy(newer);
-        hv_clear(newer, !hv_has_gaps(&fresh) && is_related(old, newer));
+        hv_clear(newer, hv_is_packed(&fresh) && is_related(old, newer));
     } else if (found == MATCH_COMPANION || found == MATCH_DOUBT) {
         hv_offer_as_companion(newer, old->bytes, release->at);
         if (found == MATCH_DOUBT) {
@@ -367,7 +374,7 @@ static bool find_heir(struct release *release) {
         struct hv_followed *newer = release->heirs[i].block;
         const enum match found = match(release, newer);
         const bool reopens = found == MATCH_REHASH || found == MATCH_DOUBT;
-        if (found > best_match && (newer->standing == HV_WAITING || reopens)) {
+        if (found > best_match && (hv_is_waiting(newer) || reopens)) {
             best = newer;
             best_match = found;
             best_doubt = release->doubt;
@@ -459,7 +466,11 @@ bool hv_detect_release(uintptr_t address, uint64_t usable, bool near_line,
             usable >= last.blocks[0]->bytes || !(old = hv_followed_new())) {
             return false;
         }
-        *old = (struct hv_followed){.address = address, .bytes = usable};
+        const struct hv_followed *newer = last.blocks[0];
+        const bool as_presumed = newer->presumed && hv_ratios_agree(newer->from_bytes, usable);
+        *old = (struct hv_followed){
+            .address = address,
+            .bytes = as_presumed && newer->from_bytes < usable ? newer->from_bytes : usable};
     }
     struct release release = {.old = old, .at = at};
     const bool replaced = find_heir(&release);
