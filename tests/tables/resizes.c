@@ -13,3 +13,22 @@ const char *resizes_in(json_t *report, const char *function) {
     }
     return list;
 }
+
+struct checked check_past_the_line(const char *preload, const char *const *program) {
+    const char *path = temp_path("report.json");
+    const char *argv[16] = {heapvise_path(),
+                            "run",
+                            "--maxmemory=1gb",
+                            "--pressure=1gb",
+                            "--guard=90%",
+                            "--json",
+                            path,
+                            "--"};
+    for (size_t i = 0; program[i]; i++) {
+        argv[8 + i] = program[i];
+    }
+    const struct outcome run =
+        run_command((struct command){.argv = argv, .env = WORDS(text("LD_PRELOAD=%s", preload))});
+    json_t *report = load_json(path);
+    return (struct checked){run, report, string_at(report, "guard_verdict")};
+}

@@ -168,3 +168,85 @@ RedisTest(resp_servers, the_check_catches_redis_growing_at_95_percent_of_its_own
     cr_assert_geq(reached, expected, "%lld against Redis's %lld", reached, expected);
     cr_assert_lt(reached, budget, "%lld of %lld", reached, budget);
 }
+
+static json_t *live_report(void) {
+    return parse_json(RUN(heapvise_path(), "report", CONTROL, "--format", "json").out);
+}
+
+static void script(struct server server, const char *lua) {
+    cr_assert_neq(server_send(server, "EVAL %s 0", lua)->type, REDIS_REPLY_ERROR);
+}
+
+RedisTest(resp_servers, the_first_growth_after_a_load_is_seen_in_mid_rehash) {
+    const struct server redis = redis_start(WORDS(LAUNCHER), NULL);
+    const long keys = redis_capacity(256 << 10);
+    send_each(redis, "SET key:%ld v", 0, keys - 1);
+    /* The load sizes the table once, and the script's path has never grown one. */
+    server_send(redis, "DEBUG RELOAD");
+    set("maxmemory=1mb", "guard=90%");
+    script(redis, "for i = 1, 3 do redis.call('SET', 'new' .. i, 1) end");
+    json_t *report = live_report();
+    cr_assert_eq(integer_at(report, "violations"), 1);
+    assert_resizes(report, "luaCallFunction", "256>512");
+    finish(redis, 1);
+}
+
+RedisTest(resp_servers, a_table_that_is_sized_once_is_no_growth) {
+    const struct server redis = redis_start(WORDS(LAUNCHER), NULL);
+    script(redis, "for i = 1, 8000 do redis.call('SADD', 'full', 'm' .. i) end "
+                  "for i = 1, 12000 do redis.call('SADD', 'twice', 'n' .. i) end "
+                  "for i = 1, 9000 do redis.call('SISMEMBER', 'full', 'x') "
+                  "                   redis.call('SISMEMBER', 'twice', 'x') end");
+    set("maxmemory=1mb", "guard=90%");
+    cr_assert_eq(server_send(redis, "COPY twice copy")->integer, 1);
+    cr_assert_eq(integer_at(live_report(), "violations"), 0);
+    cr_assert_eq(server_send(redis, "ZUNIONSTORE union 1 twice")->integer, 12000);
+    server_send(redis, "DEL full");
+    cr_assert_eq(integer_at(finish(redis, 0), "violations"), 0);
+}
+
+RedisTest(resp_servers, hundreds_of_large_hashes_hide_no_growth) {
+    const struct server redis = redis_start(WORDS(LAUNCHER), NULL);
+    const long fields = redis_capacity(32 << 10) + 10;
+    const char *fill = text("local f = {} for i = 1, %ld do f[i] = 'm' .. i end "
+                            "for k = 1, 270 do redis.call('SADD', k, 'x') "
+                            "  for i = 1, #f, 100 do "
+                            "    redis.call('SADD', k, unpack(f, i, math.min(i + 99, #f))) "
+                            "  end end",
+                            fields);
+    script(redis, fill);
+    send_each(redis, "SET key:%ld v", 0, 20000);
+    json_t *report = finish(redis, 0);
+    assert_resizes(report, growers[redis_kind()].keys, "32>64 64>128 128>256");
+    size_t index = 0;
+    size_t sets = 0;
+    json_t *resize = NULL;
+    json_array_foreach (json_at(report, "resizes"), index, resize) {
+        sets += integer_at(resize, "tables") == 1 && integer_at(resize, "to_bytes") == 64 << 10 &&
+                stack_has(json_at(resize, "stack"), "saddCommand");
+    }
+    cr_assert_eq(sets, 270);
+}
+
+/* Since 7.4 a cluster has a table for each of its 16,384 slots. */
+RedisTest(resp_servers, a_cluster_has_no_phantoms_and_hides_no_growth) {
+    const struct server redis = redis_start(
+        WORDS(heapvise_path(), "run", "--control", CONTROL, "--json", REPORT, "--fail=table", "--"),
+        WORDS("--cluster-enabled", "yes", "--cluster-port", text("%d", free_port()), "--bind",
+              "127.0.0.1"));
+    set("fail=off", "seed=1");
+    server_send(redis, "CLUSTER ADDSLOTSRANGE 0 16383");
+    poll_until(strstr(server_send(redis, "CLUSTER INFO")->str, "cluster_state:ok"));
+    send_each(redis, "SET key:%ld v", 0, 16000);
+    set("maxmemory=1mb", "guard=90%");
+    server_send(redis, "FLUSHALL ASYNC");
+    poll_until(server_info(redis, "lazyfree_pending_objects") == 0);
+    cr_assert_eq(integer_at(live_report(), "violations"), 0);
+    send_each(redis, "SET key:%ld v", 0, 150000);
+    json_t *report = finish(redis, 1);
+    cr_assert_eq(integer_at(report, "fault_count"), 0);
+    const size_t last = json_array_size(json_at(report, "resizes")) - 1;
+    const long long tables = integer_at(report, text("resizes.%zu.tables", last));
+    cr_assert(redis_kind() == REDIS_7 ? tables == 1 : tables > 8000 && tables <= 16384, "%lld",
+              tables);
+}
