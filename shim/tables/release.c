@@ -270,6 +270,10 @@ static enum match match_by_contents(struct release *release, struct hv_followed 
     const bool related = is_related(old, newer) && newer->bytes > old->bytes;
     switch (hv_fate_of(before, &theirs, HV_AT_RELEASE)) {
     case HV_FATE_REHASHED:
+        /* A slab of entries that point to each other holds the table's values too. */
+        if (!adjacent && old->path != newer->path && hv_share(&theirs, HV_GRAIN_DENSE) >= 25) {
+            return is_related(old, newer) ? doubt(release, HV_DOUBT_CONTENTS) : MATCH_NONE;
+        }
         /* A table that is built from an array's contents is a new table. */
         return (old->born && is_related(old, newer)) || hv_has_gaps(before) ? MATCH_REHASH
                                                                             : MATCH_NONE;
@@ -314,6 +318,12 @@ static enum match match(struct release *release, struct hv_followed *newer) {
     if (newer->presumed && hv_ratios_agree(newer->from_bytes, old->bytes) &&
         is_related(old, newer) && hv_detect_is_trusted(newer->path) &&
         (newer->bytes < HV_TABLE_MIN || !adjacent)) {
+        return MATCH_SHAPE;
+    }
+    const struct hv_path *path = hv_path_find(newer->path);
+    if (path && path->growths >= ROUTINE_READINGS && newer->bytes < HV_TABLE_MIN &&
+        is_next_call(newer, release->at) && old->path == newer->path &&
+        hv_ratios_agree(hv_ratio(old->bytes, newer->bytes), path->ratio)) {
         return MATCH_SHAPE;
     }
     if (!newer->examined || old->bytes < HV_SMALLEST_TABLE || (old->packed && newer->packed) ||

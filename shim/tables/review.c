@@ -123,18 +123,24 @@ static bool has_changed(const struct hv_followed *old) {
            hv_sample_digest(&other) != hv_sample_digest(old->sample);
 }
 
+static bool is_being_emptied(const struct hv_followed *old) {
+    return hv_sample_take(&other, old->address, old->bytes) &&
+           other.texture.counts[HV_GRAIN_BLANK] > old->sample->texture.counts[HV_GRAIN_BLANK];
+}
+
 /* Returns whether the old block's entries in the new one have said all that can be said now. */
 static bool look_for_entries(const struct look *look) {
     struct hv_followed *block = look->block;
     const struct hv_followed *old = block->old;
     switch (hv_is_blank(&now) ? HV_FATE_ABSENT : hv_fate_of(old->sample, &now, HV_LATER)) {
     case HV_FATE_REHASHED:
-        /* If the old block is just as it was, the new one may be a second table of the same keys.
-         */
-        if (block->presumed || old->path == block->path || has_changed(old)) {
+        /* The new block may be a second table of the same keys, or hold the entries themselves,
+         * which point to each other. */
+        if (block->presumed || old->path == block->path || is_being_emptied(old)) {
             hv_confirm(block, NULL, true);
+            return true;
         }
-        return true;
+        return old->family == block->family || hv_share(&now, HV_GRAIN_DENSE) < 25;
     case HV_FATE_COPIED:
     case HV_FATE_REORDERED:
         if (look->settled && !hv_may_be_table_in_order(old->sample, block->zeroed)) {
