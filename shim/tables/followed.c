@@ -223,6 +223,11 @@ void hv_followed_reshelve(struct hv_followed *block) {
     hv_shelve(block, HV_SHELF_THREAD, may_replace);
 }
 
+uint32_t hv_number_table(void) {
+    static uint32_t tables;
+    return ++tables;
+}
+
 static void drop_sample(struct hv_followed *block) {
     if (block->sample) {
         all.sample_owners[block->sample - all.samples] = NULL;

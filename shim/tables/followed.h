@@ -133,6 +133,9 @@ void hv_followed_reshelve(struct hv_followed *block);
 /* `old` may be NULL. Any earlier claim by `newer`, or on `old`, ends. */
 void hv_claim(struct hv_followed *newer, struct hv_followed *old);
 
+/* The next of this process's table numbers. */
+uint32_t hv_number_table(void);
+
 /* Keeps a copy of a block's sample. Few are kept, so the smallest block's may go to make room. */
 void hv_keep_sample(struct hv_followed *block, const struct hv_sample *sample);
 

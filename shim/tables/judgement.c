@@ -24,11 +24,6 @@ void hv_doubt(struct hv_followed *block, enum hv_doubt reason) {
     }
 }
 
-uint32_t hv_number_table(void) {
-    static uint32_t tables;
-    return ++tables;
-}
-
 /* Logs a block's resize as it now stands. Take back its part in a sum before changing its sizes. */
 static void report(struct hv_followed *block) {
     struct hv_resize resize = {.site = block->when.site,

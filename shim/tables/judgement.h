@@ -37,9 +37,6 @@ void hv_give_up_on(struct hv_followed *block, enum hv_doubt reason);
 /* It is no table's resize. If `packed`, it is no table at all. */
 void hv_clear(struct hv_followed *block, bool packed);
 
-/* The next of this process's table numbers. */
-uint32_t hv_number_table(void);
-
 #pragma GCC visibility pop
 
 #endif

@@ -1,7 +1,6 @@
 #include "tables/sums.h"
 
 #include "platform/memory.h"
-#include "tables/judgement.h"
 #include "tables/paths.h"
 
 enum {
