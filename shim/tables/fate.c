@@ -91,9 +91,9 @@ static void summarise(const struct hv_sample *old) {
 
 /* A table that takes one more bit of the hash splits each slot in two: an entry stays, or moves by
  * the old table's length. That happens all along the table, where stale data matches in one part.
+ * `parts` is how many different distances the moved entries may be shared among.
  */
-static bool is_split(const struct hv_sample *old, const struct hv_sample *newer) {
-    const uint64_t parts = (newer->bytes - old->bytes / 2) / old->bytes;
+static bool is_split(const struct hv_sample *old, uint64_t parts) {
     const struct movement *m = &movement;
     uint32_t all_windows = 0;
     uint32_t best = 0;
@@ -248,13 +248,13 @@ static enum hv_fate fate_of_movement(const struct hv_sample *old, const struct h
         return m->count < RUN_MIN ? HV_FATE_ABSENT : HV_FATE_UNCLEAR;
     }
     const bool grew = newer->bytes > old->bytes;
-    const bool split = grew && is_split(old, newer);
+    const bool split = grew && is_split(old, (newer->bytes - old->bytes / 2) / old->bytes);
     if (grew && occasion == HV_AT_RELEASE && has_new_index_in_front(old, newer)) {
         return HV_FATE_REHASHED;
     }
-    /* Apart from a split, no rehash leaves so many where they were. */
+    /* No rehash leaves so many where they were, unless the two sizes share a large factor. */
     if (grew && !split && occasion != HV_AFTER_REALLOC && m->stayed >= RUN_MIN &&
-        4 * m->stayed > m->count) {
+        4 * m->stayed > m->count && !is_split(old, RUN_MIN + 1)) {
         return HV_FATE_COPIED;
     }
     const bool parted = 4 * m->changes >= m->count && m->changes >= TURNS_MIN;
