@@ -26,6 +26,7 @@ enum {
 enum match {
     MATCH_NONE,
     MATCH_COMPANION, /* no evidence of its own, but it came in a batch */
+    MATCH_TO_COME,   /* it may yet be filled with the entries, from somewhere else */
     MATCH_DOUBT,
     MATCH_BUFFER,
     MATCH_SHAPE, /* a table, by sizes and history */
@@ -36,7 +37,8 @@ struct release {
     struct hv_followed *old;
     const struct hv_instant *at;
     bool sampled;
-    enum hv_doubt doubt; /* for the latest MATCH_DOUBT */
+    struct hv_followed *to_be_filled; /* for MATCH_TO_COME */
+    enum hv_doubt doubt;              /* for the latest MATCH_DOUBT */
     uint32_t count;
     struct {
         struct hv_followed *block;
@@ -240,7 +242,14 @@ static enum match match_when_absent(struct release *release, struct hv_followed 
     if (refilled && alike && tied) {
         return doubt(release, HV_DOUBT_CONTENTS);
     }
-    return adjacent && is_related(old, newer) && newer->in_batch ? MATCH_COMPANION : MATCH_NONE;
+    if (!adjacent || !is_related(old, newer)) {
+        return MATCH_NONE;
+    }
+    const bool was_table = hv_share(before, HV_GRAIN_HOLEY) >= 50;
+    if (was_table && old->born && (holds_little(&theirs) || !newer->in_batch)) {
+        return MATCH_TO_COME;
+    }
+    return newer->in_batch ? MATCH_COMPANION : MATCH_NONE;
 }
 
 static enum match match_by_contents(struct release *release, struct hv_followed *newer,
@@ -353,6 +362,8 @@ static void act(struct release *release, struct hv_followed *newer, enum match f
     if (found == MATCH_BUFFER) {
         hv_path_count_copy(newer);
         hv_clear(newer, hv_is_packed(&fresh) && is_related(old, newer));
+    } else if (found == MATCH_TO_COME) {
+        release->to_be_filled = newer;
     } else if (found == MATCH_COMPANION || found == MATCH_DOUBT) {
         hv_offer_as_companion(newer, old->bytes, release->at);
         if (found == MATCH_DOUBT) {
@@ -383,7 +394,8 @@ static bool find_heir(struct release *release) {
     for (uint32_t i = 0; i < release->count && best_match < MATCH_BUFFER; i++) {
         struct hv_followed *newer = release->heirs[i].block;
         const enum match found = match(release, newer);
-        const bool reopens = found == MATCH_REHASH || found == MATCH_DOUBT;
+        const bool reopens = found == MATCH_REHASH || found == MATCH_DOUBT ||
+                             (found == MATCH_TO_COME && !newer->packed);
         if (found > best_match && (hv_is_waiting(newer) || reopens)) {
             best = newer;
             best_match = found;
@@ -444,6 +456,19 @@ static void remember(struct release *release) {
     *slot = block;
 }
 
+/* From here on it is as if the old block had been freed before the newer one was allocated. */
+static void leave_to_review(const struct release *release) {
+    struct hv_followed *newer = release->to_be_filled;
+    newer->standing = HV_WAITING;
+    hv_doubt(newer, HV_DOUBT_TOO_EARLY);
+    hv_claim(newer, NULL);
+    hv_end_life(release->old, HV_FREED, release->at);
+    hv_keep_sample(release->old, &fresh);
+    hv_claim(newer, release->old);
+    newer->digest = 0;
+    hv_review_open(newer);
+}
+
 struct hv_followed *hv_take_just_freed(const struct hv_followed *newer) {
     struct hv_followed **best = NULL;
     for (struct hv_followed **slot = just_freed; slot < &just_freed[JUST_FREED_MAX]; slot++) {
@@ -486,6 +511,10 @@ bool hv_detect_release(uintptr_t address, uint64_t usable, bool near_line,
     const bool replaced = find_heir(&release);
     const bool more_to_come = replaced && old->heir && old->heir->in_batch;
     hv_sums_retire(old);
+    if (release.to_be_filled) {
+        leave_to_review(&release);
+        return true;
+    }
     hv_end_life(old, HV_FREED, at);
     if (!replaced && old->born && is_worth_remembering(old, near_line)) {
         remember(&release);

@@ -111,9 +111,9 @@ static void look_after_free(const struct look *look, const struct hv_sample *bef
         confirm_at_once(look);
     } else if (fate == HV_FATE_UNREADABLE) {
         give_up_when_settled(look, HV_DOUBT_UNREADABLE);
-    } else if (spread && !(fate == HV_FATE_ABSENT && hv_holds_pointers(before))) {
-        give_up_when_settled(look, HV_DOUBT_CONTENTS);
-    } else if (look->settled) {
+    } else if (spread) {
+        keep_in_doubt(look, HV_DOUBT_CONTENTS);
+    } else if (look->last || (look->settled && hv_is_packed(&now))) {
         hv_clear(block, hv_is_packed(&now));
     }
 }

@@ -5,6 +5,7 @@
  *   threads     threads grow tables, and free each other's
  *   protected   grows a table whose old block is PROT_NONE when it is freed
  *   untouched   prints how many pages of a huge, unused table are in memory after it has grown
+ *   refilled    frees its table's old block before it fills the new one
  *   killed      is killed just after it has allocated its table's second block
  */
 #include "designs.h"
@@ -111,6 +112,19 @@ static void untouched(void) {
     free(larger);
 }
 
+static void refilled(void) {
+    uint64_t *slots = NULL;
+    for (size_t size = 4096; size <= 32768; size *= 2) {
+        uint64_t *larger = memset(checked(malloc(size * 8)), 0, size * 8);
+        free(slots);
+        slots = larger;
+        for (size_t i = 0; i < size / 2; i++) {
+            place(slots, size, key_for(i));
+        }
+    }
+    free(slots);
+}
+
 static void killed(void) {
     static void *volatile blocks[2];
     blocks[0] = new_table(MIB / 8, NULL);
@@ -133,11 +147,8 @@ int main(int argc, char **argv) {
     static const struct {
         const char *name;
         void (*run)(void);
-    } cases[] = {{"overflow", overflow},
-                 {"threads", threads},
-                 {"protected", protected},
-                 {"untouched", untouched},
-                 {"killed", killed}};
+    } cases[] = {{"overflow", overflow},   {"threads", threads},   {"protected", protected},
+                 {"untouched", untouched}, {"refilled", refilled}, {"killed", killed}};
     if (argc == 3 && strcmp(argv[1], "many") == 0) {
         many(strtoul(argv[2], NULL, 10));
         return 0;

@@ -63,3 +63,7 @@ Test(churn, a_first_growth_cut_short_by_sigkill_is_a_suspect) {
     cr_assert_str_eq(checked.verdict, "unproven");
     cr_assert_eq(integer_at(checked.report, "suspects.0.bytes"), 3 << 20);
 }
+
+Test(churn, a_table_that_is_filled_after_its_old_block_is_freed_has_grown) {
+    assert_resizes(CHURN("refilled").report, NULL, "32>64 64>128 128>256");
+}
