@@ -137,7 +137,7 @@ static void overflow(void) {
     static void *volatile block;
     for (volatile size_t i = 0; i < 600000; i++) {
         void *old = block;
-        const volatile size_t bytes = 32 << (i == 1);
+        const volatile size_t bytes = i == 1 ? 64 : 32;
         block = checked(calloc(1, bytes));
         free(i == 1 ? old : NULL);
     }

@@ -1,11 +1,12 @@
 # The designs are built as they are shipped: optimised, inlined and stripped.
-SHIPPED_FLAGS := -O2 -g0 -s -DNDEBUG -fbuiltin -foptimize-sibling-calls
+SHIPPED_FLAGS := -O2 -g0 -DNDEBUG -fbuiltin -foptimize-sibling-calls
 HOST_FLAGS_designs_c = $(SHIPPED_FLAGS) -Wno-conversion \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags glib-2.0))
-HOST_LIBS_designs_c := -lglib-2.0 -lck
+HOST_LIBS_designs_c := -s -lglib-2.0 -lck
 HOST_FLAGS_designs_cxx := $(SHIPPED_FLAGS)
-HOST_LIBS_designs_cxx = $(shell pkg-config --libs absl_flat_hash_map)
+HOST_LIBS_designs_cxx = -s $(shell pkg-config --libs absl_flat_hash_map)
 HOST_FLAGS_buffers := $(SHIPPED_FLAGS)
+HOST_LIBS_buffers := -s
 
 # The detector is linked into the suite, which takes the place of log.c.
 DETECTOR_OBJECTS := $(call objects,$(filter-out %/log.c %/recognise.c %/tally.c,\

@@ -65,11 +65,9 @@ DESIGN("buffers", table_among_buffers)
 
 /* Perl keeps every key in a second table too. */
 Test(designs, perl) {
-    assert_every_growth_is_reported(
-        WORDS("perl", "-MHash::Util=num_buckets", "-e",
-              "for (1..60000) { $h{\"k$_\"} = 1; $b = 8 * num_buckets(%h);"
-              "  print \"$a $b\\n\" if $a && $a != $b; $a = $b }"),
-        5);
+    const char *script = "for (1..60000) { $h{\"k$_\"} = 1; $b = 8 * num_buckets(%h);"
+                         "  print \"$a $b\\n\" if $a && $a != $b; $a = $b }";
+    assert_every_growth_is_reported(WORDS("perl", "-MHash::Util=num_buckets", "-e", script), 5);
 }
 
 /* Python has a table of interned names, which grows while it starts. */
