@@ -13,8 +13,7 @@ extern const char *describe_error(int number) __asm__("strerrordesc_np") __attri
 extern const char *const error_texts[] __asm__("_sys_errlist") __attribute__((weak));
 
 enum {
-    LAST_ERROR = EHWPOISON, /* in that table */
-    CLOSE_RANGE = 436,      /* the system call's number on every processor; old headers lack it */
+    LAST_ERROR = EHWPOISON /* in that table */
 };
 
 const char *hv_error_text(int number) {
@@ -69,7 +68,7 @@ static bool close_those_listed(int first) {
 /* Linux has close_range since 5.9. Trying every number comes last: there may be a billion. */
 void hv_close_from(int first) {
     struct rlimit limit = {0};
-    if (hv_syscall(CLOSE_RANGE, first, UINT_MAX, 0, 0) == 0 || close_those_listed(first)) {
+    if (hv_syscall(SYS_close_range, first, UINT_MAX, 0, 0) == 0 || close_those_listed(first)) {
         return;
     }
     (void)hv_syscall(SYS_prlimit64, 0, RLIMIT_NOFILE, 0, (long)&limit);

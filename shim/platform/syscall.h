@@ -7,6 +7,14 @@
 
 #include <sys/syscall.h>
 
+/* The headers of glibc 2.31 lack these, which are the same on every processor. */
+#ifndef SYS_close_range
+#define SYS_close_range 436
+#endif
+#ifndef SYS_pidfd_getfd
+#define SYS_pidfd_getfd 438
+#endif
+
 /* Returns the kernel's result, which on failure is minus the error number. Leaves errno alone. */
 /* NOLINTNEXTLINE(readability-redundant-declaration): machine.h defines it */
 HV_INLINE long hv_syscall(long number, long first, long second, long third, long fourth);

@@ -1,6 +1,7 @@
 /* The stand-ins for small functions that glibc 2.31 lacks. */
 #include "forbid.h"
 #include "platform/older_libc.h"
+#include "platform/syscall.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -51,8 +52,7 @@ static void check_closing_from(int first) {
 }
 
 Test(stand_ins, descriptors_are_closed_whatever_the_kernel_offers) {
-    const unsigned close_range = 436;
-    const unsigned calls[] = {SYS_acct /* unused */, close_range, SYS_openat};
+    const unsigned calls[] = {SYS_acct /* unused */, SYS_close_range, SYS_openat};
     cr_assert_eq(setrlimit(RLIMIT_NOFILE, &(struct rlimit){1024, 1024}), 0);
     for (size_t i = 0; i < sizeof calls / sizeof *calls; i++) {
         forbid(calls[i]);

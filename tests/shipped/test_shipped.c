@@ -23,6 +23,16 @@ RedisTest(shipped, redis) {
     assert_all_pass("redis", 5);
 }
 
+#if ON_DEBIAN_11
+Test(shipped, redis_6_passes_all_but_the_abort) {
+    const char *folder = temp_dir();
+    assert_status(RUN("sh", "-c", "cp \"$0\"/* \"$1\" && rm \"$1\"/02-abort-*",
+                      source_path("tools/scenarios/redis"), folder),
+                  0);
+    assert_status(run_scenarios(folder), 0);
+}
+#endif
+
 Test(shipped, memcached) {
     assert_all_pass("memcached", 1);
 }

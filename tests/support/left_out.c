@@ -25,6 +25,7 @@ static const struct left_out {
      "Redis 6.0 has no COMMAND DOCS or CLIENT INFO"},
     {"scenarios", "protocols", "a_push_or_a_subscription_answers_no_later_step",
      "Redis 6.0 does not say which version of RESP a client uses"},
+    {"shipped", "shipped", "redis", NO_ABORT},
 };
 
 static bool disable(struct criterion_test_set *set, const struct left_out *wanted) {

@@ -1,6 +1,7 @@
 #include "sweep/waits.h"
 
 #include "base/error.h"
+#include "platform/syscall.h"
 
 #include <fcntl.h>
 #include <linux/futex.h>
