@@ -61,6 +61,10 @@ void hv_trace_find_hang(struct hv_block *block) {
     }
 }
 
+bool hv_trace_is_whole(struct hv_block *block) {
+    return block->trace.attached && is_there(&block->trace);
+}
+
 void hv_trace_await_bell(struct hv_trace *trace, uint32_t bell) {
     await_change(&trace->bell, bell, BELL_INTERVAL);
 }

@@ -17,6 +17,9 @@ void hv_trace_leave(struct hv_block *block, struct hv_process *process);
 /* For the tool: has the tracer record where the run is stuck. The run must be killed after. */
 void hv_trace_find_hang(struct hv_block *block);
 
+/* For the tool: whether the tracer has attached, and has not gone since. */
+bool hv_trace_is_whole(struct hv_block *block);
+
 /* For the tracer. The first returns soon if the bell is no longer at `bell`. */
 void hv_trace_await_bell(struct hv_trace *trace, uint32_t bell);
 void hv_trace_answer(struct hv_trace *trace, uint32_t ticket);

@@ -234,6 +234,18 @@ STEP void trusts_libc(void) {
     obstack_specify_allocation(&second, 0, 0, allocate, release);
 }
 
+STEP char *copy_name(void) {
+    return strdup("name");
+}
+
+/* Both blocks come from one call in libc, but the leak is the program's. */
+STEP void loses_a_copy(void) {
+    char *first = copy_name();
+    char *second = copy_name();
+    release(second ? first : NULL);
+    release(second);
+}
+
 /* ---- Waits ---- */
 
 STEP void deadlocks(void) {
@@ -331,6 +343,18 @@ STEP void debugs_a_child(void) {
     }
 }
 
+STEP void kills_its_tracer(void) {
+    char status[1024] = "";
+    const int file = open("/proc/self/status", O_RDONLY);
+    const char *line = file >= 0 && read(file, status, sizeof status - 1) > 0
+                           ? strstr(status, "TracerPid:")
+                           : NULL;
+    const pid_t tracer = line ? (pid_t)strtol(line + strlen("TracerPid:"), NULL, 10) : 0;
+    if (!gets_memory() && tracer && getsid(tracer) == tracer) { /* as heapvise's, and no other */
+        kill(tracer, SIGKILL);
+    }
+}
+
 STEP void drops_root(void) {
     if (getuid() == 0 && (setgid(NOBODY) != 0 || setuid(NOBODY) != 0)) {
         abort();
@@ -384,6 +408,8 @@ static const struct {
     NAMED(debugs_a_child),
     NAMED(listens),
     NAMED(trusts_libc),
+    NAMED(loses_a_copy),
+    NAMED(kills_its_tracer),
     NAMED(drops_root),
     NAMED(comes_and_goes),
 };

@@ -5,6 +5,5 @@ $(BUILD)/tests/planted-asan: tests/hosts/planted.c
 
 TEST_PRODUCTS += $(BUILD)/tests/planted-asan
 
-HOST_FLAGS_stripped := -s
-HOST_LIBS_stripped = -L$(BUILD)/tests/hosts -levent_loop -Wl,-rpath,'$$ORIGIN'
+HOST_LIBS_stripped = -s -L$(BUILD)/tests/hosts -levent_loop -Wl,-rpath,'$$ORIGIN'
 $(BUILD)/tests/hosts/stripped: $(BUILD)/tests/hosts/libevent_loop.so

@@ -94,6 +94,11 @@ Test(endings, where_ptrace_is_forbidden_the_sweep_says_what_is_missing) {
     assert_contains(run.err, "where the program crashed is unknown");
 }
 
+Test(endings, a_run_that_loses_its_tracer_gets_a_warning) {
+    assert_contains(SWEEP(ENDINGS, "kills_its_tracer").run.out,
+                    "warning: 1 run lost its tracer, so a child's crash may have been missed");
+}
+
 Test(endings, a_plain_run_shows_where_it_crashed_after_a_fault) {
     const char *json = temp_path("run.json");
     const struct outcome run =

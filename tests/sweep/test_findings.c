@@ -126,6 +126,8 @@ Test(findings, a_bug_inside_libc_is_one_finding_whoever_calls) {
     const struct swept swept = SWEEP(ENDINGS, "trusts_libc");
     assert_contains(swept.run.out, "abort: inside libc's _obstack_begin [2 sites]");
     assert_contains(swept.run.out, "FAILED: 1 finding");
+    cr_assert_str_eq(headings(SWEEP(ENDINGS, "loses_a_copy")),
+                     "leak: memory allocated in copy_name\n");
 }
 
 Test(findings, names_survive_a_rebuild) {

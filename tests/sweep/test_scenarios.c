@@ -32,7 +32,7 @@ Test(scenarios, a_step_past_its_deadline_is_a_hang) {
 
 RedisTest(scenarios, redis_aborts_when_it_cannot_make_a_client) {
     const struct swept swept =
-        SWEEP("--fail", "in:createClient,in:aeMain,size:16kb..",
+        SWEEP("--isolate", "--fail", "in:createClient,in:aeMain,size:16kb..",
               scenario("start redis-server --port 0 --unixsocket $SOCKET --dir $DIR\n"
                        "send PING\n"
                        "expect reply == PONG\n"));
@@ -60,6 +60,11 @@ Test(scenarios, a_server_that_is_blocked_for_good_is_not_waited_for) {
     const struct swept swept = SWEEP("--timeout", "60m", path);
     cr_assert_str_eq(headings(swept), "hang: in awaits_own_pipe\n");
     assert_contains(swept.run.out, "every thread is blocked for good");
+
+    path =
+        scenario(text("start '%s' awaits_own_pipe loses_and_misreports\nwait log contains right\n",
+                      host_path("endings")));
+    the_site(SWEEP("--timeout", "60m", "--fail", "in:awaits_own_pipe", path), "wrong", NULL);
 }
 
 Test(scenarios, a_replay_shows_the_output_and_can_stop_for_a_debugger) {

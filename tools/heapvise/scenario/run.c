@@ -36,17 +36,16 @@ bool run_pause(struct run *run, uint64_t nanoseconds, struct hv_error *error) {
     return true;
 }
 
-bool run_in_time(struct run *run, const char *subject, const char *verb, struct hv_error *error) {
+bool run_is_stuck(const struct run *run) {
     const struct scenario_options *options = run->options;
-    const enum scenario_advice advice = options->advise
-                                            ? options->advise(options->context, &run->server.launch)
-                                            : SCENARIO_KEEP_WAITING;
-    if (advice == SCENARIO_GIVE_UP) {
+    return options->is_stuck && run->server.launch.pid &&
+           options->is_stuck(options->context, &run->server.launch);
+}
+
+bool run_in_time(struct run *run, const char *subject, const char *verb, struct hv_error *error) {
+    if (run_is_stuck(run)) {
         hv_fail(error, "%s did not %s, and every thread is blocked for good", subject, verb);
         return run_fail(run, SCENARIO_TIMED_OUT);
-    }
-    if (advice == SCENARIO_RESTART_CLOCK) {
-        run_extend(run);
     }
     if (hv_now() < run->deadline) {
         return true;

@@ -73,6 +73,9 @@ void run_extend(struct run *run);
 /* Attends to the program, and rests for at most that long. Fails if the tool is interrupted. */
 bool run_pause(struct run *run, uint64_t nanoseconds, struct hv_error *error);
 
+/* Whether the caller knows that further waiting is in vain. */
+bool run_is_stuck(const struct run *run);
+
 /* Fails once the deadline has passed, with a message such as "the command did not finish ...", made
  * from `subject` and `verb`. */
 bool run_in_time(struct run *run, const char *subject, const char *verb, struct hv_error *error);

@@ -31,13 +31,6 @@ struct scenario *scenario_load(const char *path, struct hv_error *error);
 
 void scenario_free(struct scenario *scenario);
 
-/* What a caller that watches the program makes of a step that is still waiting. */
-enum scenario_advice {
-    SCENARIO_KEEP_WAITING,
-    SCENARIO_GIVE_UP,       /* nothing more can happen, so the deadline may as well have passed */
-    SCENARIO_RESTART_CLOCK, /* the program was paused on purpose, as by a debugger */
-};
-
 /* All zeros runs the scenario as it is written. */
 struct scenario_options {
     /* Applied to each program that the scenario starts. They override the scenario's own opening
@@ -49,8 +42,9 @@ struct scenario_options {
     uint64_t timeout; /* each step's deadline; 0 for SCENARIO_TIMEOUT */
     bool explain;     /* fill in `details`, which reads debug information */
 
-    /* Optional. Called often while a step waits. `launch` is closed if there is no program. */
-    enum scenario_advice (*advise)(void *context, struct launch *launch);
+    /* Optional. Called often while a step waits, and there is a program. Returns whether nothing
+     * more can happen, so that the step's deadline may as well have passed. */
+    bool (*is_stuck)(void *context, const struct launch *launch);
 
     /* Optional. Called for each program just before `inspect`, and before any SIGKILL. `log` is
      * the file that holds its output. */

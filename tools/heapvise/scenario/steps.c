@@ -391,7 +391,7 @@ static bool perform_condition(struct run *run, const struct step *step, struct h
             run->compared = false;
             return holds;
         }
-        if (hv_now() >= give_up || had_ended) {
+        if (hv_now() >= give_up || had_ended || run_is_stuck(run)) {
             break;
         }
         run_extend(run);

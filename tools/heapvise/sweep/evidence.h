@@ -35,7 +35,7 @@ struct ending {
     char last_words[ENDING_LINE_MAX];
     struct sanitizer_report sanitizer;
     uint64_t duration, timeout;
-    uint64_t asleep; /* as in `struct activity`; only for a fault-free run */
+    uint64_t asleep; /* as in `struct stillness`; only for a fault-free run */
     uint64_t output_size, output_digest;
     char output[2048];          /* how standard output starts */
     struct judgement judgement; /* these two only for a fault-free run */

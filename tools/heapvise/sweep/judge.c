@@ -236,7 +236,7 @@ static void name_by_stack(const json_t *stack, const json_t *failed, enum outcom
     } else if (outcome == OUTCOME_HANG &&
                strstr(field_text(json_array_get(stack, 0), "function"), "epoll_")) {
         return; /* every bug that loses a request leaves a server idle in this same place */
-    } else if (in_libc.text[0] && outcome != OUTCOME_HANG) {
+    } else if (in_libc.text[0] && outcome != OUTCOME_HANG && !place_is_deliberate(stack)) {
         SAY(cause, "inside libc's %.150s", in_libc.text);
     } else if (strstr(field_text(frame, "function"), "__throw_bad_alloc")) {
         SAY(cause, "nothing catches std::bad_alloc");

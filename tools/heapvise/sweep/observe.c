@@ -7,12 +7,12 @@
 #include "report/resident.h"
 #include "report/sentences.h"
 #include "report/stack.h"
-#include "sweep/activity.h"
 #include "sweep/evidence.h"
 #include "sweep/isolate.h"
 #include "sweep/printed.h"
 #include "sweep/replay.h"
 #include "sweep/sanitizer.h"
+#include "sweep/stillness.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -32,7 +32,7 @@ struct run {
     const struct run_order *order;
     struct hv_change settings;
     struct hv_probes probes;
-    struct activity activity;
+    struct stillness stillness;
     struct ending ending;
     FILE *out;
 };
@@ -96,13 +96,14 @@ static bool is_shown(const struct run *run) {
 }
 
 /* Call often while the run goes on. Returns whether it may as well be ended. */
-static bool is_stuck(struct run *run, const struct launch *launch) {
+static bool is_stuck(void *context, const struct launch *launch) {
+    struct run *run = context;
     if (!run->order->target.site) {
-        activity_measure(&run->activity, launch->tracer);
+        stillness_measure(&run->stillness, launch->tracer);
         return false;
     }
     run->ending.stuck =
-        !run->order->plan->stops && activity_is_stuck(&run->activity, launch->tracer);
+        !run->order->plan->stops && stillness_is_stuck(&run->stillness, launch->tracer);
     return run->ending.stuck;
 }
 
@@ -118,7 +119,7 @@ static bool take_evidence(struct run *run, struct launch *launch, struct hv_erro
     const struct hv_block *block = launch->block;
     const bool fault_free = !run->order->target.site;
     run->ending.fired = has_fired(run, block);
-    run->ending.untraced |= run->order->traced && !block->trace.attached;
+    run->ending.untraced |= run->order->traced && !hv_trace_is_whole(launch->block);
     run->ending.trace_problem = block->trace.problem;
     note_alias(&run->ending.alias, block);
     run->ending.status = launch->status;
@@ -242,10 +243,6 @@ static bool observe_program(struct run *run, struct hv_error *error) {
 
 /* ---- A scenario ---- */
 
-static enum scenario_advice advise(void *context, struct launch *launch) {
-    return launch->pid && is_stuck(context, launch) ? SCENARIO_GIVE_UP : SCENARIO_KEEP_WAITING;
-}
-
 static void last_look(void *context, struct launch *launch, int log, bool running) {
     struct run *run = context;
     if (running) {
@@ -273,7 +270,7 @@ static bool observe_scenario(struct run *run, struct hv_error *error) {
         .probes = &run->probes,
         .timeout = run->order->timeout,
         .explain = run->order->plan->replay.site && run->order->target.site,
-        .advise = advise,
+        .is_stuck = is_stuck,
         .last_look = last_look,
         .inspect = inspect,
         .context = run,
@@ -330,7 +327,7 @@ bool observe(const struct run_order *order, FILE *out, struct hv_error *error) {
                    .tidy_exit = true,
                    .traced = order->traced,
                    .census = plan->selectors},
-        .activity = {.has_clients = plan->scenario != NULL},
+        .stillness = {.has_clients = plan->scenario != NULL},
         .ending = {.timeout = order->timeout},
         .out = out,
     };
@@ -342,7 +339,7 @@ bool observe(const struct run_order *order, FILE *out, struct hv_error *error) {
     const uint64_t start = hv_now();
     const bool ok = plan->scenario ? observe_scenario(&run, error) : observe_program(&run, error);
     run.ending.duration = hv_now() - start;
-    run.ending.asleep = run.activity.asleep;
+    run.ending.asleep = run.stillness.asleep;
     const int problem =
         sanitizer_end(reports, &run.ending.sanitizer, is_shown(&run) ? stderr : NULL);
     evidence_write_ending(out, &run.ending);

@@ -207,10 +207,13 @@ static size_t libc_depth(const json_t *stack) {
 
 const json_t *place_shared_libc_call(const json_t *a, const json_t *b) {
     const size_t depths[] = {libc_depth(a), libc_depth(b)};
-    const json_t *caller = json_array_get(a, depths[0]);
-    return depths[0] && depths[1] && json_equal(caller, json_array_get(b, depths[1]))
-               ? json_array_get(a, depths[0] - 1)
-               : NULL;
+    bool same =
+        depths[0] && depths[1] && depths[0] < json_array_size(a) && depths[1] < json_array_size(b);
+    for (size_t i = 0;
+         same && depths[0] + i < json_array_size(a) && depths[1] + i < json_array_size(b); i++) {
+        same = json_equal(json_array_get(a, depths[0] + i), json_array_get(b, depths[1] + i));
+    }
+    return same ? json_array_get(a, depths[0] - 1) : NULL;
 }
 
 bool place_is_deliberate(const json_t *stack) {

@@ -125,6 +125,23 @@ static bool add_item(struct sweep *sweep, json_t *items, const struct trial *tri
     return replay && (object_put(item, "replay", replay) || out_of_memory(error));
 }
 
+static bool warn_of_tracing(const struct sweep *sweep, json_t *warnings) {
+    if (sweep->untraced[0]) {
+        return array_printf(warnings,
+                            "%s, so findings don't say where a run ended, a child's crash may be "
+                            "missed, and blocks that are still reachable count as leaks",
+                            sweep->untraced);
+    }
+    size_t count = 0;
+    for (size_t i = 0; i < sweep->trial_count; i++) {
+        count += sweep->trials[i].evidence.ending.untraced;
+    }
+    return !count ||
+           array_printf(warnings,
+                        "%zu run%s lost %s tracer, so a child's crash may have been missed", count,
+                        plural(count), count == 1 ? "its" : "their");
+}
+
 static bool put_lists(const struct sweep *sweep, json_t *document) {
     const struct sweep_plan *plan = sweep->plan;
     json_t *command = put_new(document, "command", json_array());
@@ -133,15 +150,10 @@ static bool put_lists(const struct sweep *sweep, json_t *document) {
     json_t *warnings = put_new(document, "warnings", json_array());
     bool ok = command && fail_on &&
               json_array_append_new(shards, count_to_json(plan->shard.index)) == 0 && warnings &&
-              baseline_warn(&sweep->baseline, &sweep->catalog, warnings);
+              baseline_warn(&sweep->baseline, &sweep->catalog, warnings) &&
+              warn_of_tracing(sweep, warnings);
     if (ok && plan->input->warning) {
         ok = json_array_append_new(warnings, text(plan->input->warning)) == 0;
-    }
-    if (ok && sweep->untraced[0]) {
-        ok = array_printf(warnings,
-                          "%s, so findings don't say where a run ended, a child's crash may be "
-                          "missed, and blocks that are still reachable count as leaks",
-                          sweep->untraced);
     }
     for (const char *const *word = plan->argv; ok && *word; word++) {
         ok = json_array_append_new(command, text(*word)) == 0;

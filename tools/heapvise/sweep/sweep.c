@@ -2,10 +2,10 @@
 
 #include "base/fields.h"
 #include "ci/pool.h"
-#include "sweep/activity.h"
 #include "sweep/cover.h"
 #include "sweep/observe.h"
 #include "sweep/state.h"
+#include "sweep/stillness.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -123,7 +123,7 @@ static bool collect(void *context, size_t job, const char *result, size_t size,
 
 static void tick(void *context) {
     struct sweep *sweep = context;
-    const pid_t stopped = sweep->plan->stops ? activity_find_stopped() : 0;
+    const pid_t stopped = sweep->plan->stops ? stillness_find_stopped() : 0;
     if (stopped && stopped != sweep->announced) {
         fprintf(stderr, "heapvise: stopped at the fault: gdb -p %d, or kill -CONT %d\n", stopped,
                 stopped);
@@ -318,7 +318,7 @@ static bool confirm_baseline(struct sweep *sweep, size_t repeats, struct hv_erro
 /* Whether the trial's own end shows the finding. */
 static bool speaks_for_itself(const struct ending *ending) {
     return ending->fired && !ending->expected &&
-           (ending->signal || ending->stuck || ending->sanitizer.error[0]);
+           (ending->signal || (ending->timed_out && ending->stuck) || ending->sanitizer.error[0]);
 }
 
 /* The trial comes first, and fault-free runs only if it must be compared with them. */

@@ -4,7 +4,7 @@
  *   input.c, accept.c           standard input; the file of accepted sites
  *   observe.c, isolate.c        one run, in a worker; its private network
  *   printed.c, sanitizer.c      what it printed; what a sanitizer reported
- *   activity.c, waits.c         whether it is asleep, or blocked for good
+ *   stillness.c, waits.c        whether it is asleep, or blocked for good
  *   evidence.c, catalog.c       what a worker hands back; the sites seen so far
  *   cover.c                     which of the sites on error paths are tried
  *   baseline.c, judge.c         what is normal for the program; how a trial differs from that

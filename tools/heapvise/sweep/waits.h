@@ -12,7 +12,7 @@ enum {
 struct family {
     pid_t members[FAMILY_MAX];
     size_t count;
-    bool has_clients; /* as in `struct activity` */
+    bool has_clients; /* as in `struct stillness` */
 };
 
 /* `proc` is the folder of `pid`, which is a member. True only if no thread's wait has a time limit,

@@ -51,7 +51,8 @@ static void attach_threads(struct hv_proc proc) {
                 continue;
             }
             if (thread_request(thread, PTRACE_SEIZE, OPTIONS)) {
-                found = tracer.block->trace.attached = true;
+                found = true;
+                tracer.block->trace.attached = true;
             } else if (!tracer.block->trace.attached) {
                 tracer.block->trace.problem = errno;
             }

@@ -1,4 +1,4 @@
-#include "sweep/activity.h"
+#include "sweep/stillness.h"
 
 #include "platform/clock.h"
 #include "sweep/waits.h"
@@ -93,22 +93,22 @@ static void take_survey(struct survey *survey, pid_t tracer) {
 }
 
 /* The time since the last look if another is due, or else 0. */
-static uint64_t look_is_due(struct activity *activity, uint64_t interval) {
+static uint64_t look_is_due(struct stillness *stillness, uint64_t interval) {
     const uint64_t now = hv_now();
-    const uint64_t passed = activity->last_look ? now - activity->last_look : 0;
-    if (!activity->last_look || passed >= interval) {
-        activity->last_look = now;
+    const uint64_t passed = stillness->last_look ? now - stillness->last_look : 0;
+    if (!stillness->last_look || passed >= interval) {
+        stillness->last_look = now;
     }
     return passed >= interval ? passed : 0;
 }
 
-void activity_measure(struct activity *activity, pid_t tracer) {
-    const uint64_t passed = look_is_due(activity, MEASURE_INTERVAL);
+void stillness_measure(struct stillness *stillness, pid_t tracer) {
+    const uint64_t passed = look_is_due(stillness, MEASURE_INTERVAL);
     if (passed) {
         struct survey survey;
         take_survey(&survey, tracer);
         const uint64_t counted = passed < CHECK_INTERVAL ? passed : CHECK_INTERVAL;
-        activity->asleep += survey.awake || survey.incomplete ? 0 : counted;
+        stillness->asleep += survey.awake || survey.incomplete ? 0 : counted;
     }
 }
 
@@ -127,22 +127,22 @@ static bool all_wait_for_good(const struct family *family) {
 
 /* The threads can't be looked at in one instant. But if none has run between two surveys, then what
  * was seen in between held for all of them at once. */
-bool activity_is_stuck(struct activity *activity, pid_t tracer) {
-    if (!look_is_due(activity, CHECK_INTERVAL)) {
+bool stillness_is_stuck(struct stillness *stillness, pid_t tracer) {
+    if (!look_is_due(stillness, CHECK_INTERVAL)) {
         return false;
     }
     struct survey survey;
     take_survey(&survey, tracer);
-    struct rusage reaped = {0}; /* a command that has come and gone is activity too */
+    struct rusage reaped = {0}; /* a command that has come and gone counts too */
     getrusage(RUSAGE_CHILDREN, &reaped);
     const uint64_t signature = survey.switches + (uint64_t)reaped.ru_minflt;
-    if (survey.awake || survey.incomplete || signature != activity->signature) {
-        activity->signature = signature;
-        activity->still_since = activity->last_look;
+    if (survey.awake || survey.incomplete || signature != stillness->signature) {
+        stillness->signature = signature;
+        stillness->still_since = stillness->last_look;
         return false;
     }
-    survey.family.has_clients = activity->has_clients;
-    if (activity->last_look - activity->still_since < STILL_LEAST ||
+    survey.family.has_clients = stillness->has_clients;
+    if (stillness->last_look - stillness->still_since < STILL_LEAST ||
         !all_wait_for_good(&survey.family)) {
         return false;
     }
@@ -151,7 +151,7 @@ bool activity_is_stuck(struct activity *activity, pid_t tracer) {
     return !survey.awake && !survey.incomplete && survey.switches == switches;
 }
 
-pid_t activity_find_stopped(void) {
+pid_t stillness_find_stopped(void) {
     struct survey survey;
     take_survey(&survey, 0);
     return survey.stopped;
