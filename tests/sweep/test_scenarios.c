@@ -61,9 +61,9 @@ Test(scenarios, a_server_that_is_blocked_for_good_is_not_waited_for) {
     cr_assert_str_eq(headings(swept), "hang: in awaits_own_pipe\n");
     assert_contains(swept.run.out, "every thread is blocked for good");
 
-    path =
-        scenario(text("start '%s' awaits_own_pipe loses_and_misreports\nwait log contains right\nexpect exit == 0\n",
-                      host_path("endings")));
+    path = scenario(text("start '%s' awaits_own_pipe loses_and_misreports\nwait log contains "
+                         "right\nexpect exit == 0\n",
+                         host_path("endings")));
     the_site(SWEEP("--timeout", "60m", "--fail", "in:awaits_own_pipe", path), "wrong", NULL);
 }
 

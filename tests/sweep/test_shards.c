@@ -114,3 +114,11 @@ Test(shards, a_file_with_only_the_fixed_fields_opens_and_a_damaged_one_is_refuse
     write_file(path, "{\"format\": 2, \"sites\": []}");
     assert_refused(REPORT(path), "newer heapvise");
 }
+
+Test(shards, no_two_junit_cases_share_a_name) {
+    const char *junit = temp_path("junit.xml");
+    const char *query = "count(//testcase) > 80 and "
+                        "not(//testcase[@name = preceding-sibling::testcase/@name])";
+    SWEEP("--junit", junit, "--", "xmllint", "--noout", xml_file(3));
+    assert_contains(RUN("xmllint", "--xpath", query, junit).out, "true");
+}

@@ -52,16 +52,22 @@ static int compare(uint64_t a, uint64_t b) {
     return (a > b) - (a < b);
 }
 
-static int by_names_then_lines(const void *left, const void *right) {
-    const struct labelled *a = left;
-    const struct labelled *b = right;
-    int order = compare(a->digest, b->digest);
-    for (size_t i = 0; !order && i < json_array_size(a->stack); i++) {
-        const json_t *const frames[] = {json_array_get(a->stack, i), json_array_get(b->stack, i)};
+static int compare_lines(const json_t *a, const json_t *b) {
+    int order = 0;
+    for (size_t i = 0; !order && i < json_array_size(a); i++) {
+        const json_t *const frames[] = {json_array_get(a, i), json_array_get(b, i)};
         order = compare(field_count(frames[0], "line"), field_count(frames[1], "line"));
         order = order ? order
                       : compare(field_count(frames[0], "offset"), field_count(frames[1], "offset"));
     }
+    return order;
+}
+
+static int by_names_then_lines(const void *left, const void *right) {
+    const struct labelled *a = left;
+    const struct labelled *b = right;
+    int order = compare(a->digest, b->digest);
+    order = order ? order : compare_lines(a->stack, b->stack);
     return order ? order : compare(a->site->id, b->site->id);
 }
 
@@ -77,7 +83,7 @@ static bool put_label(json_t *labels, const struct labelled *entry, size_t numbe
     }
     length += (size_t)snprintf(text + length, sizeof text - length, " (%08" PRIx32 ")",
                                (uint32_t)(entry->digest ^ entry->digest >> 32));
-    if (number > 1) {
+    if (number > 1 && entry->site->calls) {
         snprintf(text + length, sizeof text - length, " #%zu", number);
     }
     return object_put(labels, site_text(entry->site->id).text, text_to_json(text, sizeof text));
@@ -110,4 +116,16 @@ json_t *labels_make(struct catalog *catalog) {
         return NULL;
     }
     return labels;
+}
+
+char *labels_unique(const json_t *sites, const json_t *site) {
+    const char *name = field_text(site, "name");
+    size_t number = 1;
+    for (size_t i = 0; *field_text(site, "after") && i < json_array_size(sites); i++) {
+        const json_t *other = json_array_get(sites, i);
+        number +=
+            field_is(other, "name", name) &&
+            compare_lines(json_object_get(other, "stack"), json_object_get(site, "stack")) < 0;
+    }
+    return number > 1 ? text_printf("%s #%zu", name, number) : strdup(name);
 }

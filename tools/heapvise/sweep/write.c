@@ -8,6 +8,7 @@
 #include "report/stack.h"
 #include "sweep/accept.h"
 #include "sweep/findings.h"
+#include "sweep/labels.h"
 #include "sweep/place.h"
 
 #include <inttypes.h>
@@ -264,13 +265,16 @@ bool document_write_html(json_t *document, FILE *out, struct hv_error *error) {
 
 /* The strings that a case borrows. */
 struct case_texts {
-    char *message, *details;
+    char *name, *message, *details;
 };
 
 static bool describe_case(const json_t *document, const json_t *site, struct junit_case *test,
                           struct case_texts *texts) {
-    *test = (struct junit_case){.name = field_text(site, "name"),
-                                .seconds = field_number(site, "seconds")};
+    texts->name = labels_unique(json_object_get(document, "sites"), site);
+    if (!texts->name) {
+        return false;
+    }
+    *test = (struct junit_case){.name = texts->name, .seconds = field_number(site, "seconds")};
     const struct member member = findings_member(document, site);
     const json_t *result = member.result ? member.result : site;
     const bool fails = member.fails;
@@ -330,6 +334,7 @@ bool document_write_junit(json_t *document, FILE *out, struct hv_error *error) {
                     first + count + field_flag(document, "interrupted"));
     }
     for (size_t i = 0; texts && i < count; i++) {
+        free(texts[i].name);
         free(texts[i].message);
         free(texts[i].details);
     }
