@@ -141,8 +141,7 @@ Test(reaching, through_a_wrapper_script_and_exec) {
 
 Test(reaching, with_plain_ld_preload_and_by_naming_the_loader) {
     const char *preload = text("LD_PRELOAD=%s", shim_path());
-    for (const char *const *launcher = WORDS("env", "/lib64/ld-linux-x86-64.so.2"); *launcher;
-         launcher++) {
+    for (const char *const *launcher = WORDS("env", loader_path()); *launcher; launcher++) {
         const struct outcome run = RUN("env", preload, "HEAPVISE=fail=size:4242", *launcher,
                                        program("like-redis"), "counts_and_fails");
         assert_status(run, 0);

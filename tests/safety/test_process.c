@@ -1,9 +1,6 @@
 /* Hosts that change their process, or start others. */
 #include "safety.h"
 
-#include <dlfcn.h>
-#include <sys/auxv.h>
-
 TestSuite(process, .timeout = 120);
 
 Test(process, reused_descriptors_keep_their_data) {
@@ -92,12 +89,10 @@ Test(process, a_child_keeps_its_robust_mutexes) {
 }
 
 Test(process, a_program_may_be_started_by_naming_the_loader) {
-    Dl_info loader;
-    cr_assert(dladdr((void *)getauxval(AT_BASE), &loader));
     const char *path = temp_path("report.json");
     const struct outcome run = run_command(
         (struct command){.argv = joined(under(PROBE_RULE, path),
-                                        WORDS(loader.dli_fname, "./safety_process", "aimed_probe")),
+                                        WORDS(loader_path(), "./safety_process", "aimed_probe")),
                          .directory = build_path("tests/hosts")});
     assert_status(run, 0);
     cr_assert(stack_has(json_at(load_json(path), "faults.0.stack"), "aimed_probe"));

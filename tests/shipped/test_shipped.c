@@ -4,9 +4,10 @@
 TestSuite(shipped, .timeout = 300);
 
 static struct outcome run_scenarios(const char *path) {
-    return run_command((struct command){
-        .argv = WORDS(heapvise_path(), "test", "--strict", "--timeout", "30s", path),
-        .deadline = 200});
+    return run_command(
+        (struct command){.argv = WORDS(heapvise_path(), "test", "--strict", "--timeout",
+                                       text("%.0fs", DEFAULT_DEADLINE), path),
+                         .deadline = 200});
 }
 
 static void assert_all_pass(const char *server, int count) {

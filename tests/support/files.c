@@ -2,11 +2,13 @@
 #include "internal.h"
 #include "support.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <libgen.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/auxv.h>
 #include <sys/stat.h>
 
 struct kept {
@@ -96,4 +98,10 @@ const char *temp_dir(void) {
     const char *path = temp_path(text("folder-%d", ++count));
     cr_assert_eq(mkdir(path, 0755), 0);
     return path;
+}
+
+const char *loader_path(void) {
+    Dl_info loader;
+    cr_assert(dladdr((void *)getauxval(AT_BASE), &loader));
+    return loader.dli_fname;
 }

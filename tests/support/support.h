@@ -54,6 +54,7 @@ const char *host_path(const char *name);       /* what tests/hosts/NAME.c built;
 const char *heapvise_path(void);
 const char *kv_path(void);
 const char *shim_path(void);
+const char *loader_path(void); /* the dynamic loader */
 
 const char *temp_dir(void);              /* a new, empty folder on each call */
 const char *temp_path(const char *name); /* NAME in this test's own folder; creates no file */

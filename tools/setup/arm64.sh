@@ -110,10 +110,10 @@ run() {
             -o -name man -o -name gcc -o -name '*.a' \) -prune -o
         archive "$boot" .
     } >"$boot.cpio"
-    qemu-system-aarch64 -M virt -cpu "${CPU:-max,pauth-impdef=on,sve=off}" -smp "$(nproc)" -m 6G \
+    qemu-system-aarch64 -M virt -cpu "${CPU:-neoverse-n1}" -smp 1 -m 4G \
         -nic none -display none -monitor none -serial stdio -no-reboot -initrd "$boot.cpio" \
         -kernel "${KERNEL:-$(find "$root/boot" -name 'vmlinuz-*')}" \
-        -append 'console=ttyAMA0 quiet loglevel=3 panic=-1 mitigations=off' </dev/null | tee "$boot.log"
+        -append 'console=ttyAMA0 quiet loglevel=3 panic=-1 mitigations=off init_on_alloc=0' </dev/null | tee "$boot.log"
     rm "$boot.cpio"
     grep -q '^The script ended with status 0' "$boot.log"
 }

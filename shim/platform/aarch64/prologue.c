@@ -100,12 +100,17 @@ static void put_moved(struct writer *writer, struct slot *slot,
     put_branch(writer, BRANCH, instruction->address + WORD);
 }
 
-/* Instructions that Capstone does not know are newer than any kind of branch that could do so. */
+/* Whether the word is in the group of branches, with the sign set in one of the places where they
+ * keep their distance. Decoding is slow, so it is done only for these. */
+static bool may_branch_backwards(uint32_t word) {
+    return (word & 0x1c000000) == 0x14000000 && (word & (1U << 23 | 1U << 18));
+}
+
 static bool may_jump_back(const struct hv_prologue *prologue) {
     const uintptr_t end = prologue->start + prologue->size;
     for (uintptr_t at = prologue->start; at < end; at += WORD) {
         struct hv_instruction instruction;
-        if (hv_decode(at, end, &instruction) &&
+        if (may_branch_backwards(word_at(at)) && hv_decode(at, end, &instruction) &&
             (instruction.kind == HV_INSTRUCTION_JUMP ||
              instruction.kind == HV_INSTRUCTION_CONDITIONAL) &&
             instruction.target >= prologue->start && instruction.target <= prologue->jump_address) {
