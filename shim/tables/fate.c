@@ -165,14 +165,16 @@ static bool has_empty_slots(const struct hv_sample *newer) {
     return asked >= PICKS_MIN && 4 * with_gap >= 3 * asked;
 }
 
-static bool all_holey(const struct hv_sample *sample, uint64_t from, uint64_t to) {
+/* An index that is yet to be built is full of its mark for an empty slot. */
+static bool is_index(const struct hv_sample *sample, uint64_t from, uint64_t to) {
     uint32_t windows = 0;
     uint32_t holey = 0;
     for (uint32_t i = 0; i < sample->windows; i++) {
         const uint64_t start = hv_window_offset(sample, i);
         if (start >= from && start + sample->width * sizeof(uint64_t) <= to) {
             windows++;
-            holey += sample->texture.grains[i] == HV_GRAIN_HOLEY;
+            holey += sample->texture.grains[i] == HV_GRAIN_HOLEY ||
+                     (sample->texture.grains[i] == HV_GRAIN_BLANK && *hv_window(sample, i));
         }
     }
     return windows >= 2 && holey >= windows - windows / 8;
@@ -190,7 +192,7 @@ static bool has_new_index_in_front(const struct hv_sample *old, const struct hv_
         2 * holey > old->windows) {
         return false;
     }
-    return all_holey(newer, 0, hv_window_offset(old, holey - 1) + (uint64_t)shift);
+    return is_index(newer, 0, hv_window_offset(old, holey - 1) + (uint64_t)shift);
 }
 
 /* Hashing by the high bits keeps the entries in order, and so does widening every element or row of

@@ -308,7 +308,10 @@ static enum match match_by_contents(struct release *release, struct hv_followed 
         return related && (adjacent || newer == old->heir) ? doubt(release, HV_DOUBT_UNREADABLE)
                                                            : MATCH_NONE;
     default:
-        if (newer->presumed && newer->from_bytes == old->bytes) {
+        /* A table of one or two buckets is too small to show its gaps. */
+        if ((newer->presumed && newer->from_bytes == old->bytes) ||
+            (related && is_classic(old, newer) && newer->bytes == 2 * old->bytes &&
+             newer->bytes < HV_SMALL_BLOCK / 4 && hv_holds_pointers(before))) {
             return MATCH_SHAPE;
         }
         return (related && old->born) || (newer->bytes > old->bytes && hv_has_gaps(before))

@@ -107,7 +107,7 @@ void table_among_buffers() {
     }
 }
 
-const struct {
+constexpr struct {
     std::string_view name;
     void (*run)();
 } cases[] = {
