@@ -1,5 +1,6 @@
 #include "platform/loader.h"
 
+#include "platform/glibc.h"
 #include "platform/machine.h"
 #include "platform/syscall.h"
 
@@ -7,6 +8,7 @@
 #include <fcntl.h>
 #include <gnu/lib-names.h>
 #include <limits.h>
+#include <locale.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -44,6 +46,11 @@ void *hv_next_symbol(const char *name) {
 }
 
 void hv_loader_init(void) {
+    /* Before glibc 2.34 dlsym allocates, which starts an allocator that is in the program. jemalloc
+     * then needs the thread's character tables, which a preinit function lacks. This sets them. */
+    if (!hv_libc_is_ready()) {
+        (void)uselocale(uselocale((locale_t)0));
+    }
     hv_loader_error_init();
     find_object = hv_next_symbol("_dl_find_object");
     if (!find_object) {

@@ -6,6 +6,7 @@
 #include <errno.h>
 #include <limits.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/resource.h>
 
 /* glibc 2.32 replaced the table with the function. A weak symbol is NULL where it is missing. */
@@ -75,4 +76,17 @@ void hv_close_from(int first) {
     for (long descriptor = first; (rlim_t)descriptor < limit.rlim_cur; descriptor++) {
         close_one(descriptor);
     }
+}
+
+/* The loader's name libc.so.6 was then only a link, to a file such as libc-2.31.so. */
+bool hv_is_libc_file(const char *name) {
+    static const char *const parts[] = {"libc", "libpthread", "libdl", "librt"};
+    for (size_t i = 0; i < sizeof parts / sizeof *parts; i++) {
+        const size_t length = strlen(parts[i]);
+        if (strncmp(name, parts[i], length) == 0 &&
+            (strncmp(&name[length], ".so", 3) == 0 || strncmp(&name[length], "-2.", 3) == 0)) {
+            return true;
+        }
+    }
+    return false;
 }

@@ -2,6 +2,7 @@
 
 #include "base/error.h"
 #include "base/fields.h"
+#include "platform/older_libc.h"
 #include "report/stack.h"
 
 #include <ctype.h>
@@ -17,13 +18,13 @@ static bool starts_with(const char *text, const char *start) {
 }
 
 static bool is_libc(const json_t *frame) {
-    return starts_with(base_name(field_text(frame, "module")), "libc.so");
+    return hv_is_libc_file(base_name(field_text(frame, "module")));
 }
 
 /* Code from a system header counts too: the checked memcpy(), or std::vector. */
 static bool is_runtime(const json_t *frame) {
     static const char *const libraries[] = {
-        "libc.so",    "ld-linux",    "libstdc++.so", "libgcc_s.so", "libc++",
+        "ld-linux",   "ld-2.",       "libstdc++.so", "libgcc_s.so", "libc++",
         "libasan.so", "libubsan.so", "libjemalloc",  "libtcmalloc", "libmimalloc"};
     const char *module = base_name(field_text(frame, "module"));
     for (size_t i = 0; i < HV_COUNT(libraries); i++) {
@@ -33,7 +34,8 @@ static bool is_runtime(const json_t *frame) {
     }
     const struct function_name name = frame_plain_name(frame);
     const char *file = field_text(frame, "file");
-    return starts_with(name.text, "std::") || starts_with(name.text, "__gnu_cxx::") ||
+    return is_libc(frame) || starts_with(name.text, "std::") ||
+           starts_with(name.text, "__gnu_cxx::") ||
            (starts_with(file, "/usr/include/") && strstr(file, "/bits/"));
 }
 

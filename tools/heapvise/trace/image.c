@@ -3,8 +3,8 @@
 #include "base/elf_file.h"
 #include "base/text.h"
 #include "platform/frame.h"
+#include "trace/older_libdw.h"
 
-#include <elfutils/version.h>
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
@@ -184,19 +184,12 @@ static bool give_registers(Dwfl_Thread *thread, void *context) {
 
 /* ---- Walking ---- */
 
-/* An older libdw can't say. Stacks are then as good, but the search for lost blocks also sees the
- * dead frames under exit(), and may miss some. */
-static bool read_register(Dwfl_Frame *state, unsigned number, uint64_t *value) {
-#if _ELFUTILS_PREREQ(0, 188)
-    return dwfl_frame_reg(state, number, value) == 0;
-#else
-    (void)state, (void)number, (void)value;
-    return false;
-#endif
-}
-
 static int take_frame(Dwfl_Frame *state, void *context) {
     struct walk *walk = context;
+    if (walk->start) {
+        frame_registers_learn(state, walk->start);
+        walk->start = NULL;
+    }
     struct walked_frame *frame = &walk->frames[walk->depth];
     Dwarf_Addr pc;
     if (!dwfl_frame_pc(state, &pc, &frame->at_signal)) {
@@ -204,7 +197,7 @@ static int take_frame(Dwfl_Frame *state, void *context) {
     }
     frame->address = frame->at_signal ? pc : pc - 1;
     for (unsigned i = 0; i < REGISTER_COUNT; i++) {
-        if (walk->depth && !read_register(state, i, &frame->registers[i])) {
+        if (walk->depth && !frame_register_read(state, i, &frame->registers[i])) {
             frame->registers[i] = frame[-1].registers[i]; /* the callee left it alone */
         }
     }
@@ -223,6 +216,7 @@ void image_walk(struct image *image, const struct registers *registers, struct w
         walk->frames[walk->depth++].address = pc;
         image->start = caller;
     }
+    walk->start = &image->start;
     dwfl_getthread_frames(image->modules, image->thread, take_frame, walk);
 }
 
