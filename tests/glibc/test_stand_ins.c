@@ -60,3 +60,13 @@ Test(stand_ins, descriptors_are_closed_whatever_the_kernel_offers) {
         check_closing_from(7);
     }
 }
+
+Test(stand_ins, the_c_library_is_known_by_all_its_names) {
+    for (const char *const *name =
+             WORDS("libc.so.6", "libc-2.31.so", "libpthread-2.31.so", "libdl.so.2");
+         *name; name++) {
+        cr_assert(hv_is_libc_file(*name), "%s", *name);
+    }
+    cr_assert(!hv_is_libc_file("libcurl.so.4") && !hv_is_libc_file("libc-client.so") &&
+              !hv_is_libc_file("libc"));
+}

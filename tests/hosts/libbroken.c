@@ -37,7 +37,7 @@ static bool breaks_descriptor(const char *function, int descriptor) {
 }
 
 /* The child is reaped, and its status is lost. */
-pid_t waitpid(pid_t pid, int *status, int options) {
+pid_t wait4(pid_t pid, int *status, int options, struct rusage *usage) {
     char path[64];
     char name[64] = "";
     snprintf(path, sizeof path, "/proc/%d/comm", pid);
@@ -51,8 +51,12 @@ pid_t waitpid(pid_t pid, int *status, int options) {
     }
     close(file);
     const bool broken = breaks("waitpid", name);
-    const pid_t reaped = NEXT(waitpid)(pid, broken ? NULL : status, options);
+    const pid_t reaped = NEXT(wait4)(pid, broken ? NULL : status, options, usage);
     return broken ? -1 : reaped;
+}
+
+pid_t waitpid(pid_t pid, int *status, int options) {
+    return wait4(pid, status, options, NULL);
 }
 
 ssize_t pread(int file, void *bytes, size_t size, off_t offset) {
@@ -72,9 +76,15 @@ FILE *fopen(const char *path, const char *mode) {
     return breaks("fopen", path) ? NULL : NEXT(fopen)(path, mode);
 }
 
+#if __GLIBC_PREREQ(2, 33)
 int lstat(const char *path, struct stat *status) {
     return breaks("lstat", path) ? -1 : NEXT(lstat)(path, status);
 }
+#else
+int __lxstat(int version, const char *path, struct stat *status) {
+    return breaks("lstat", path) ? -1 : NEXT(__lxstat)(version, path, status);
+}
+#endif
 
 DIR *opendir(const char *path) {
     return breaks("opendir", path) ? NULL : NEXT(opendir)(path);

@@ -11,6 +11,7 @@ void early_finish(void);
 static char *blocks[8];
 
 static void allocate_blocks(size_t size) {
+    uselocale(LC_GLOBAL_LOCALE); /* or on Debian 11, jemalloc crashes by itself in preinit */
     for (size_t i = 0; i < COUNT(blocks); i++) {
         /* Debian 12's mimalloc gets 256 wrong by itself. */
         const size_t alignment = i % 2 ? 128 : 16;

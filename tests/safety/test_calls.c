@@ -3,6 +3,10 @@
 
 TestSuite(calls, .timeout = 120);
 
+/* Debian 11's jemalloc has no aligned operator new. Linked in, it leaves those calls to the C++
+ * runtime, and they count as calls of aligned_alloc. */
+#define WITH_EVERY_NEW WORDS("tcmalloc", ON_DEBIAN_11 ? NULL : "jemalloc")
+
 /* mimalloc itself changes errno. */
 Test(calls, errno_survives_success_and_free) {
     TRIAL(.host = "safety_calls", .name = "keeps_errno", .faults = 1,
@@ -39,7 +43,8 @@ Test(calls, exceptions_and_cancellation_stay_with_libgcc) {
 }
 
 Test(calls, a_failing_new_calls_the_handler_then_throws_or_returns_null) {
-    TRIAL(.host = "safety_cxx", .name = "aimed_failing_new", .faults = 9, .through = "main");
+    TRIAL(.host = "safety_cxx", .name = "aimed_failing_new", .faults = 9, .linked = WITH_EVERY_NEW,
+          .through = "main");
 }
 
 Test(calls, new_fails_in_the_cxx_plugin_of_a_c_program) {
@@ -64,7 +69,7 @@ Test(calls, a_non_pie_program_is_followed) {
 
 /* Alone, these allocators abort or skip the handler on an impossible size. */
 Test(calls, a_failing_new_is_standard_over_every_allocator) {
-    TRIAL(.host = "safety_cxx", .name = "aimed_failing_new", .faults = 9,
+    TRIAL(.host = "safety_cxx", .name = "aimed_failing_new", .faults = 9, .linked = WITH_EVERY_NEW,
           .allocators = WORDS(TCMALLOC, MIMALLOC), .fails_alone = true);
 }
 
@@ -83,8 +88,9 @@ Test(calls, all_twenty_operators_are_counted_once) {
     for (word_list allocator = ALL_ALLOCATORS; *allocator; allocator++) {
         count_every_form("safety_cxx", *allocator);
     }
-    count_every_form("safety_cxx+jemalloc", GLIBC);
-    count_every_form("safety_cxx+tcmalloc", GLIBC);
+    for (word_list linked = WITH_EVERY_NEW; *linked; linked++) {
+        count_every_form(text("safety_cxx+%s", *linked), GLIBC);
+    }
 }
 
 Test(calls, the_sized_frees_of_c23_are_counted_once) {

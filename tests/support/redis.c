@@ -47,6 +47,17 @@ static void append_words(const char **argv, size_t *count, const char *const *wo
     }
 }
 
+/* Redis 6.0 always has DEBUG, and never tracks latency. */
+static void drop_newer_options(const char **argv) {
+    for (const char **word = argv; (*argv = *word); word++) {
+        if (!strcmp(*word, "--enable-debug-command") || !strcmp(*word, "--latency-tracking")) {
+            word++;
+        } else {
+            argv++;
+        }
+    }
+}
+
 struct server redis_start(const char *const *launcher, const char *const *options) {
     const char *folder = temp_dir();
     const char *socket = text("%s/socket", folder);
@@ -56,9 +67,10 @@ struct server redis_start(const char *const *launcher, const char *const *option
     append_words(argv, &count,
                  WORDS("redis-server", "--port", "0", "--unixsocket", socket, "--dir", folder,
                        "--save", ""));
-    if (redis_kind() != REDIS_6) {
-        append_words(argv, &count, WORDS("--enable-debug-command", "yes"));
-    }
+    append_words(argv, &count, WORDS("--enable-debug-command", "yes"));
     append_words(argv, &count, options);
+    if (ON_DEBIAN_11) {
+        drop_newer_options(argv);
+    }
     return server_start(socket, (struct command){.argv = argv});
 }

@@ -135,7 +135,7 @@ Test(findings, names_survive_a_rebuild) {
     for (int i = 0; i < 2; i++) {
         const char *program = text("%s/planted", temp_dir());
         assert_status(RUN("cc", "-g", i ? "-fstack-protector-all" : "-O0",
-                          source_path("tests/hosts/planted.c"), "-o", program),
+                          source_path("tests/hosts/planted.c"), "-ldl", "-pthread", "-o", program),
                       0);
         swept[i] = SWEEP("--", program, "trusts_helper", "unchecked");
     }
