@@ -38,7 +38,8 @@ static void assert_shards_match_one_run(const char *program) {
     for (size_t i = 0; i < json_array_size(whole); i++) {
         const json_t *expected = json_array_get(whole, i);
         const json_t *actual = json_array_get(merged, i);
-        cr_assert(json_equal(expected, actual), "sites[%zu] differs", i);
+        cr_assert(json_equal(expected, actual), "sites[%zu] differs:\n%s\n%s", i,
+                  json_dumps(expected, 0), json_dumps(actual, 0));
     }
     cr_assert_str_neq(string_at(json_array_get(whole, json_array_size(whole) - 1), "after"), "");
 }
