@@ -155,7 +155,7 @@ bool hv_loader_mentions(const struct link_map *map, const char *name) {
     }
     /* The loader adds the file's bias to that address, unless it is in read-only memory. */
     names += names < map->l_addr ? map->l_addr : 0;
-    return memmem((const char *)names, size, name, strlen(name) + 1) != NULL;
+    return names && memmem((const char *)names, size, name, strlen(name) + 1);
 }
 
 bool hv_same_object(uintptr_t a, uintptr_t b) {
