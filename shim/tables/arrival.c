@@ -48,7 +48,9 @@ static void join_batch(struct hv_followed *block) {
 
 static bool is_one_of_many(const struct hv_followed *block, const struct hv_path *path) {
     return hv_path_is_trusted(path) && block->bytes < HV_TABLE_MIN &&
-           block->bytes >= path->smallest_grown && hv_sums_live_tables(path->sums) >= MANY_TABLES;
+           block->bytes >= path->smallest_grown &&
+           (hv_sums_live_tables(path->sums) >= MANY_TABLES ||
+            (block->pow2_zeroed && path->arrivals >= HV_CROWD && path->growths < MANY_TABLES));
 }
 
 /* For a block that came from realloc, or just after a smaller one was freed. */

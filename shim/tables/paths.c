@@ -8,10 +8,12 @@ enum {
     /* A table's path asks for ever larger blocks. One that stops doing so is given up after: */
     SMALL_ARRIVALS = 32,
     ZEROED_ARRIVALS = 2048,
+    /* Tens of thousands of tables may be made before any grows, so all paths share these too: */
+    SPARE_ARRIVALS = 100000,
     /* Fruitless readings for one path, before only one block in RARELY is read: */
     SMALL_READINGS = 4,
     LARGE_READINGS = 12,
-    ZEROED_READINGS = 256,
+    ZEROED_READINGS = 4096,
     RARELY = 256,
     /* All paths share a budget for reading small blocks, which each arrival adds a little to. */
     READING_COST = 64,
@@ -20,10 +22,12 @@ enum {
 
 static struct hv_path *paths;
 static int64_t budget;
+static uint32_t spare_arrivals;
 
 void hv_paths_start(void) {
     paths = NULL;
     budget = BUDGET;
+    spare_arrivals = SPARE_ARRIVALS;
 }
 
 struct hv_path *hv_path_find(uint64_t id) {
@@ -67,7 +71,7 @@ static bool is_largest_yet(const struct hv_path *path, uint64_t bytes) {
 bool hv_path_would_examine(const struct hv_followed *block) {
     const struct hv_path *path = hv_path_find(block->path);
     const bool small = block->bytes < HV_SMALL_BLOCK;
-    if (small && budget <= 0 && !hv_path_is_trusted(path)) {
+    if (small && !block->pow2_zeroed && budget <= 0 && !hv_path_is_trusted(path)) {
         return false;
     }
     const uint32_t patience = small ? SMALL_READINGS : LARGE_READINGS;
@@ -87,8 +91,13 @@ bool hv_path_admit(struct hv_followed *block) {
         path->arrivals++;
     }
     const uint64_t always_from = block->pow2_zeroed ? HV_SMALL_BLOCK : HV_TABLE_MIN / 2;
-    return !path || path->growths || block->role == HV_ROLE_TABLE || block->bytes >= always_from ||
-           path->arrivals < (block->pow2_zeroed ? ZEROED_ARRIVALS : SMALL_ARRIVALS);
+    if (!path || path->growths || block->role == HV_ROLE_TABLE || block->bytes >= always_from ||
+        path->arrivals < (block->pow2_zeroed ? ZEROED_ARRIVALS : SMALL_ARRIVALS)) {
+        return true;
+    }
+    const bool spared = block->pow2_zeroed && spare_arrivals && path->arrivals < SPARE_ARRIVALS / 2;
+    spare_arrivals -= spared;
+    return spared;
 }
 
 void hv_path_count_reading(const struct hv_followed *block) {
@@ -96,7 +105,7 @@ void hv_path_count_reading(const struct hv_followed *block) {
     if (path) {
         path->readings += path->readings < UINT32_MAX;
     }
-    budget -= block->bytes < HV_SMALL_BLOCK && budget > 0 ? READING_COST : 0;
+    budget -= block->bytes < HV_SMALL_BLOCK && !block->pow2_zeroed && budget > 0 ? READING_COST : 0;
 }
 
 void hv_path_count_growth(const struct hv_followed *block) {

@@ -7,6 +7,10 @@
 
 #pragma GCC visibility push(hidden)
 
+enum {
+    HV_CROWD = 256 /* this many blocks of one size from one path */
+};
+
 struct hv_path {
     uint64_t id;
     uint64_t largest;        /* block that it has asked for */

@@ -65,7 +65,8 @@ static uint64_t high_since(uint64_t born) {
 static bool could_be_a_shrink(const struct hv_followed *newer) {
     const unsigned own_class = hv_size_class(newer->bytes);
     const bool chosen = newer->role == HV_ROLE_TABLE;
-    if ((!newer->pow2_zeroed && !chosen) || high_since(0) < newer->at.heap + newer->bytes) {
+    const bool classic = newer->pow2_zeroed && newer->bytes >= HV_SMALL_BLOCK;
+    if ((!classic && !chosen) || high_since(0) < newer->at.heap + newer->bytes) {
         return false;
     }
     for (unsigned above = !chosen; above <= CLASSES_ABOVE; above++) {
@@ -237,7 +238,7 @@ struct hv_guess hv_guess_for(const struct hv_followed *newer) {
     const bool large = newer->bytes >= HV_TABLE_MIN;
     /* Small blocks are read in advance only for a table that may be emptied as it is rehashed. */
     const bool reads =
-        newer->examined && (large || newer->zeroed || newer->bytes >= HV_SMALL_BLOCK);
+        newer->examined && newer->bytes >= (newer->zeroed ? HV_SMALL_BLOCK / 4 : HV_SMALL_BLOCK);
     struct hv_guess guess = {.may_shrink = could_be_a_shrink(newer)};
     struct candidates all;
     all.count = 0;

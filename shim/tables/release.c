@@ -19,6 +19,10 @@ enum {
     JUST_FREED_READINGS = 12,
     JUST_FREED_READINGS_AT_LINE = 64,
     ROUTINE_READINGS = 32, /* after this many, a path's packed blocks are no longer searched */
+    TINY_TABLE = 512,
+    CROWD_SEARCHES = 24,
+    CROWD_PAUSE = 8, /* releases between two of those */
+    CROWD_SEARCHED = 16384,
     BARELY_USED_PERCENT = 20,
 };
 
@@ -78,13 +82,19 @@ static bool could_follow(const struct release *release, const struct hv_followed
         return false;
     }
     if (newer->bytes < old->bytes) {
-        const bool listed = old->bytes >= HV_TABLE_MIN || hv_both_chosen(old, newer);
+        const bool listed = (old->bytes >= HV_TABLE_MIN && newer->bytes >= HV_SMALL_BLOCK) ||
+                            hv_both_chosen(old, newer);
         return listed && is_related(old, newer) && !newer->packed &&
                hv_ratio(newer->bytes, old->bytes) >= HV_RATIO_MIN &&
                (newer->may_shrink || adjacent);
     }
     if (hv_both_chosen(old, newer) || newer == old->heir) {
         return true;
+    }
+    /* A rehash also frees a table's overflow buckets, whose entries move to the new block too. */
+    if (ratio > HV_RATIO_MAX &&
+        (newer->presumed || newer->old || newer->may_shrink || old->bytes < HV_SMALL_BLOCK / 16)) {
+        return false;
     }
     /* Small blocks are many, and the cheap tests have to do. */
     const bool near = newer->bytes < HV_SMALL_BLOCK || !old->born
@@ -128,6 +138,38 @@ static void consider(struct release *release, struct hv_followed *newer) {
 static void consider_all(struct release *release, struct hv_handful top) {
     for (uint32_t i = 0; i < top.count; i++) {
         consider(release, top.blocks[i]);
+    }
+}
+
+/* Among thousands of tiny tables that are all in mid-rehash, the newest few are not the successor.
+ * Finding it once is enough to earn their path its trust, so a few releases search them all. */
+static void search_crowd(struct release *release) {
+    static uint64_t words[TINY_TABLE / sizeof(uint64_t)];
+    static uint32_t occasions;
+    const struct hv_followed *old = release->old;
+    const struct hv_handful top =
+        hv_shelf_top(HV_SHELF_WAITING, true, hv_size_class(old->bytes) + 1, 1);
+    const struct hv_path *path = top.count ? hv_path_find(top.blocks[0]->path) : NULL;
+    if (!path || path->growths || path->arrivals < HV_CROWD ||
+        top.blocks[0]->family != old->family || occasions == CROWD_SEARCHES * CROWD_PAUSE ||
+        occasions++ % CROWD_PAUSE) {
+        return;
+    }
+    release->sampled = true;
+    if (!hv_sample_take(&fresh, old->address, old->bytes) || !hv_holds_pointers(&fresh)) {
+        return;
+    }
+    const uint64_t entry = fresh.words[fresh.width / 2];
+    struct hv_followed *newer = top.blocks[0];
+    for (uint32_t i = 0; entry && newer && i < CROWD_SEARCHED; i++) {
+        if (hv_peek(&newer->address, 1, newer->bytes, words, NULL) &&
+            memmem(words, newer->bytes, &entry, sizeof entry)) {
+            release->count = 0;
+            newer->examined = true;
+            consider(release, newer);
+            return;
+        }
+        newer = newer->links[HV_SHELF_WAITING].next;
     }
 }
 
@@ -277,6 +319,9 @@ static enum match match_by_contents(struct release *release, struct hv_followed 
         return MATCH_NONE;
     }
     const bool related = is_related(old, newer) && newer->bytes > old->bytes;
+    /* A table of a few buckets is too small to show its gaps. */
+    const bool tiny = related && is_classic(old, newer) && newer->bytes == 2 * old->bytes &&
+                      newer->bytes <= TINY_TABLE && hv_holds_pointers(before);
     switch (hv_fate_of(before, &theirs, HV_AT_RELEASE)) {
     case HV_FATE_REHASHED:
         /* A slab of entries that point to each other holds the table's values too. */
@@ -296,6 +341,9 @@ static enum match match_by_contents(struct release *release, struct hv_followed 
                    ? MATCH_BUFFER
                    : MATCH_NONE;
     case HV_FATE_REORDERED:
+        if (tiny) {
+            return MATCH_SHAPE;
+        }
         return related ? MATCH_BUFFER : MATCH_NONE;
     case HV_FATE_ABSENT:
         return match_when_absent(release, newer, before, adjacent);
@@ -308,10 +356,7 @@ static enum match match_by_contents(struct release *release, struct hv_followed 
         return related && (adjacent || newer == old->heir) ? doubt(release, HV_DOUBT_UNREADABLE)
                                                            : MATCH_NONE;
     default:
-        /* A table of one or two buckets is too small to show its gaps. */
-        if ((newer->presumed && newer->from_bytes == old->bytes) ||
-            (related && is_classic(old, newer) && newer->bytes == 2 * old->bytes &&
-             newer->bytes < HV_SMALL_BLOCK / 4 && hv_holds_pointers(before))) {
+        if ((newer->presumed && newer->from_bytes == old->bytes) || tiny) {
             return MATCH_SHAPE;
         }
         return (related && old->born) || (newer->bytes > old->bytes && hv_has_gaps(before))
@@ -343,6 +388,9 @@ static enum match match(struct release *release, struct hv_followed *newer) {
         return MATCH_NONE;
     }
     const enum match found = match_by_contents(release, newer, adjacent);
+    if (newer->presumed && found < MATCH_SHAPE && !hv_ratios_agree(newer->from_bytes, old->bytes)) {
+        return MATCH_NONE;
+    }
     if (newer->role == HV_ROLE_TABLE && (found == MATCH_DOUBT || found == MATCH_BUFFER)) {
         return MATCH_SHAPE;
     }
@@ -391,6 +439,9 @@ static bool find_heir(struct release *release) {
         return true;
     }
     gather(release);
+    if (release->old->pow2_zeroed && 2 * release->old->bytes <= TINY_TABLE) {
+        search_crowd(release);
+    }
     struct hv_followed *best = NULL;
     enum match best_match = MATCH_NONE;
     enum hv_doubt best_doubt = HV_DOUBT_CONTENTS;

@@ -69,6 +69,7 @@ static json_t *finish(struct server server, int status) {
 static const struct {
     const char *keys, *expiry;
 } growers[] = {
+    [REDIS_6] = {"dbAdd", "setExpire"},
     [REDIS_7] = {"dbAdd", "setExpire"},
     [REDIS_8] = {"setKeyWithDictEntry", "setExpireWithDictEntry"},
     [VALKEY] = {"setKey", "setExpire"},
@@ -115,9 +116,9 @@ RedisTest(resp_servers, deleting_most_of_redis_is_a_shrink_and_no_violation) {
     server_send(redis, "FLUSHALL");
     json_t *report = finish(redis, 0);
     /* Redis 7 shrinks its tables from a timer; the others do it as they delete. */
-    assert_resizes(report, redis_kind() == REDIS_7 ? "serverCron" : "delGenericCommand",
+    assert_resizes(report, redis_kind() <= REDIS_7 ? "serverCron" : "delGenericCommand",
                    text("1024>%ld 1024>%ld", shrunk, shrunk));
-    cr_assert_eq(integer_at(report, "resize_count"), 2 * 5 + 2);
+    cr_assert_eq(integer_at(report, "resize_count"), 2 * 5 + 2, "%s", resizes_in(report, NULL));
     cr_assert_str_eq(string_at(report, "resizes.11.kind"), "shrink");
     cr_assert_eq(integer_at(report, "violations"), 0);
 }
@@ -163,6 +164,7 @@ RedisTest(resp_servers, the_check_catches_redis_growing_at_95_percent_of_its_own
     send_each(redis, "SET key:%ld v", full - 100, full + 900);
     json_t *report = finish(redis, 1);
     cr_assert_eq(integer_at(report, "violations"), 1);
+    assert_resizes(report, NULL, "32>64 64>128 128>256 256>512 512>1024 1024>2048");
     /* The shim also counts what Redis's libraries allocate, so its figure is the higher one. */
     const long long reached = integer_at(report, "resizes.5.used") + (2 << 20);
     cr_assert_geq(reached, expected, "%lld against Redis's %lld", reached, expected);
@@ -179,15 +181,17 @@ static void script(struct server server, const char *lua) {
 
 RedisTest(resp_servers, the_first_growth_after_a_load_is_seen_in_mid_rehash) {
     const struct server redis = redis_start(WORDS(LAUNCHER), NULL);
-    const long keys = redis_capacity(256 << 10);
-    send_each(redis, "SET key:%ld v", 0, keys - 1);
+    send_each(redis, "SET key:%ld v", 0, 20000);
     /* The load sizes the table once, and the script's path has never grown one. */
     server_send(redis, "DEBUG RELOAD");
+    send_each(redis, "SET key:%ld v", 20000, redis_capacity(256 << 10) - 1);
     set("maxmemory=1mb", "guard=90%");
     script(redis, "for i = 1, 3 do redis.call('SET', 'new' .. i, 1) end");
     json_t *report = live_report();
-    cr_assert_eq(integer_at(report, "violations"), 1);
-    assert_resizes(report, "luaCallFunction", "256>512");
+    cr_assert_eq(integer_at(report, "violations"), 1, "%s",
+                 server_send(redis, "DEBUG HTSTATS 0")->str);
+    assert_resizes(report, redis_kind() == REDIS_6 ? "luaRedisGenericCommand" : "luaCallFunction",
+                   "256>512");
     finish(redis, 1);
 }
 
@@ -225,7 +229,7 @@ RedisTest(resp_servers, hundreds_of_large_hashes_hide_no_growth) {
         sets += integer_at(resize, "tables") == 1 && integer_at(resize, "to_bytes") == 64 << 10 &&
                 stack_has(json_at(resize, "stack"), "saddCommand");
     }
-    cr_assert_eq(sets, 270);
+    cr_assert_eq(sets, 270, "%zu of %s", sets, resizes_in(report, NULL));
 }
 
 /* Since 7.4 a cluster has a table for each of its 16,384 slots. */
@@ -247,6 +251,6 @@ RedisTest(resp_servers, a_cluster_has_no_phantoms_and_hides_no_growth) {
     cr_assert_eq(integer_at(report, "fault_count"), 0);
     const size_t last = json_array_size(json_at(report, "resizes")) - 1;
     const long long tables = integer_at(report, text("resizes.%zu.tables", last));
-    cr_assert(redis_kind() == REDIS_7 ? tables == 1 : tables > 8000 && tables <= 16384, "%lld",
+    cr_assert(redis_kind() <= REDIS_7 ? tables == 1 : tables > 8000 && tables <= 16384, "%lld",
               tables);
 }
