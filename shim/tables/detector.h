@@ -11,6 +11,7 @@
  *
  * Until a large block that crossed the guard's line is judged, it is listed as a suspect.
  *
+ *   predecessor.c, match.c  The guess at an arrival, and the judgement at a release.
  *   followed.c  The followed blocks, and their indexes.
  *   paths.c     What each call path has done before. A path that has grown a table is *trusted*.
  *   sample.c, trace.c, fate.c  Reading blocks, and telling a rehash from a copy.
