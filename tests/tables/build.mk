@@ -4,7 +4,9 @@ HOST_FLAGS_designs_c = $(SHIPPED_FLAGS) -Wno-conversion \
 	$(patsubst -I%,-isystem %,$(shell pkg-config --cflags glib-2.0))
 HOST_LIBS_designs_c := -s -lglib-2.0 -lck
 HOST_FLAGS_designs_cxx := $(SHIPPED_FLAGS)
-HOST_LIBS_designs_cxx = -s $(shell pkg-config --libs absl_flat_hash_map)
+# Debian 11's Abseil has no files for pkg-config.
+HOST_LIBS_designs_cxx = -s $(shell pkg-config --silence-errors --libs absl_flat_hash_map || echo \
+	-labsl_hash -labsl_city -labsl_raw_hash_set -labsl_hashtablez_sampler -labsl_throw_delegate)
 HOST_FLAGS_buffers := $(SHIPPED_FLAGS)
 HOST_LIBS_buffers := -s
 
