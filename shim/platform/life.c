@@ -44,8 +44,9 @@ static bool is_running(const struct hv_life *life, bool marked) {
         return !marked && presence == HV_UNSEEN;
     }
     struct hv_task_state state;
-    const bool running = marked ? hv_procfs_outlives_first_thread(proc)
-                                : hv_procfs_state(proc, &state) && !state.zombie;
+    /* The first thread may have ended since `marked` was read, so that is always looked for. */
+    const bool running = (!marked && hv_procfs_state(proc, &state) && !state.zombie) ||
+                         hv_procfs_outlives_first_thread(proc);
     hv_proc_close(proc);
     return running;
 }

@@ -37,7 +37,19 @@ Test(ourselves, a_crash_in_libdw_costs_only_names) {
     assert_status(run, 3);
     assert_contains(run.err, "some frames have no name");
     assert_contains(run.err, "at planted+0x");
-    assert_survives(SWEEP("--fail", "in:dwfl_module_addrdie", TOOL, "run", FAULTY_RUN), 3);
+    /* The sweep rightly finds libdw's own crashes, in the child that reads debug information. */
+    json_t *sites =
+        json_at(load_json(SWEEP("--fail", "in:dwfl_module_addrdie", TOOL, "run", FAULTY_RUN).path),
+                "sites");
+    cr_assert_geq(json_array_size(sites), 3);
+    for (size_t i = 0; i < json_array_size(sites); i++) {
+        json_t *site = json_array_get(sites, i);
+        const char *cause = json_dumps(json_at(site, "results"), 0);
+        cr_assert(
+            strcmp(string_at(site, "outcome"), "handled") == 0 ||
+                (strstr(cause, "a child, heapvise, was killed") && strstr(cause, "exit status 3")),
+            "%s", cause);
+    }
 }
 
 Test(ourselves, report_survives_in_each_format) {
