@@ -173,7 +173,7 @@ static bool is_index(const struct hv_sample *sample, uint64_t from, uint64_t to)
         const uint64_t start = hv_window_offset(sample, i);
         if (start >= from && start + sample->width * sizeof(uint64_t) <= to) {
             windows++;
-            holey += sample->texture.grains[i] == HV_GRAIN_HOLEY ||
+            holey += !i /* a header */ || sample->texture.grains[i] == HV_GRAIN_HOLEY ||
                      (sample->texture.grains[i] == HV_GRAIN_BLANK && *hv_window(sample, i));
         }
     }
