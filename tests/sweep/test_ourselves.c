@@ -44,7 +44,7 @@ Test(ourselves, a_crash_in_libdw_costs_only_names) {
     cr_assert_geq(json_array_size(sites), 3);
     for (size_t i = 0; i < json_array_size(sites); i++) {
         json_t *site = json_array_get(sites, i);
-        const char *cause = json_dumps(json_at(site, "results"), 0);
+        const char *cause = string_at(site, "detail");
         cr_assert(
             strcmp(string_at(site, "outcome"), "handled") == 0 ||
                 (strstr(cause, "a child, heapvise, was killed") && strstr(cause, "exit status 3")),
