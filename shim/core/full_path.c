@@ -27,8 +27,11 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
     /* Another thread may be handed the old address as soon as the allocator has it back. */
     const struct hv_ledger_entry entry =
         request->old ? hv_holders_remove(request->old) : (struct hv_ledger_entry){0};
-    const struct hv_table_call asked = hv_as_table_call(call);
-    struct hv_followed *const table = request->old ? hv_tables_begin_resize(&asked) : NULL;
+    struct hv_followed *table = NULL;
+    if (request->old) {
+        const struct hv_table_call asked = hv_as_table_call(call);
+        table = hv_tables_begin_resize(&asked);
+    }
     void *block = request->forward(request);
     const int forward_errno = errno;
     const bool old_gone = request->old && (block || request->size == 0);
@@ -44,6 +47,7 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
         hv_holders_restore(&entry);
     }
     if (call->is_table || table) {
+        const struct hv_table_call asked = hv_as_table_call(call);
         hv_tables_end_call(&asked, table, block, size);
         hv_gate_sift_frees();
     }

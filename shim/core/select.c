@@ -88,17 +88,6 @@ bool hv_looks_like_table(struct hv_call_facts *call) {
     return hv_tables_wants(&asked);
 }
 
-struct hv_table_call hv_as_table_call(struct hv_call_facts *call) {
-    const struct hv_request *request = call->request;
-    return (struct hv_table_call){.size = request->size,
-                                  .old = request->old,
-                                  .old_size = call->old_size,
-                                  .zeroed = request->call == HV_CALL_CALLOC,
-                                  .role = call->role,
-                                  .caller = request->origin.pc,
-                                  .stack = call->is_table ? hv_call_stack(call) : NULL};
-}
-
 bool hv_grows_a_table(struct hv_call_facts *call) {
     const struct hv_table_call asked = hv_as_table_call(call);
     return hv_tables_is_growth(&asked);

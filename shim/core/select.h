@@ -16,6 +16,15 @@ bool hv_looks_like_table(struct hv_call_facts *call);
 /* For such a call: whether it seems to replace a smaller table. */
 bool hv_grows_a_table(struct hv_call_facts *call);
 
-struct hv_table_call hv_as_table_call(struct hv_call_facts *call);
+HV_INLINE struct hv_table_call hv_as_table_call(struct hv_call_facts *call) {
+    const struct hv_request *request = call->request;
+    return (struct hv_table_call){.size = request->size,
+                                  .old = request->old,
+                                  .old_size = call->old_size,
+                                  .zeroed = request->call == HV_CALL_CALLOC,
+                                  .role = call->role,
+                                  .caller = request->origin.pc,
+                                  .stack = call->is_table ? hv_call_stack(call) : NULL};
+}
 
 #endif

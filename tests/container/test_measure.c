@@ -119,7 +119,7 @@ Test(measure, a_limit_that_may_have_been_passed_unseen_is_an_error) {
     const struct process run = start_unprivileged(
         "--container 48mb", "hide mmap 32 fork 1 await go end rewrite say up await go reap");
     await_word(run, "up", 1);
-    poll_until(json_array_size(json_at(live_report(), "warnings")) > 0);
+    poll_until(strstr(json_dumps(json_at(live_report(), "warnings"), 0), "NOT BE ENFORCED"));
     signal_step("go");
     const struct outcome ended = process_wait(run);
     assert_status(ended, 125);

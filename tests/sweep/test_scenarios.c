@@ -30,10 +30,12 @@ Test(scenarios, a_step_past_its_deadline_is_a_hang) {
     the_site(SWEEP("--timeout", "3s", path), "hang", "retries");
 }
 
+/* Redis's crash log would test its memory by overwriting it, and that sometimes crashes first. */
 RedisTest(scenarios, redis_aborts_when_it_cannot_make_a_client) {
     const struct swept swept =
         SWEEP("--isolate", "--fail", "in:createClient,in:aeMain,size:16kb..",
-              scenario("start redis-server --port 0 --unixsocket $SOCKET --dir $DIR\n"
+              scenario("start redis-server --port 0 --unixsocket $SOCKET --dir $DIR "
+                       "--crash-memcheck-enabled no\n"
                        "send PING\n"
                        "expect reply == PONG\n"));
     assert_status(swept.run, 1);

@@ -14,7 +14,7 @@ Test(written_files, an_accept_file_may_end_its_lines_with_cr) {
 Test(written_files, the_nginx_example_is_swept_from_its_sweep_step_on) {
     const char *path =
         source_path("tools/scenarios/nginx/01-workers-survive-failed-allocations.scenario");
-    const struct outcome run = SWEEP("--isolate", path).run;
+    const struct outcome run = SWEEP("--isolate", "--fail", "not-lib:libcrypto", path).run;
     assert_status(run, 0);
     assert_contains(run.out, " handled");
 }

@@ -7,7 +7,7 @@
 #
 # Debian's cross gcc conflicts with gcc-multilib, which the tests install. So nothing is installed:
 # the compiler and the arm64 packages are unpacked into roots of their own, in $ROOTS, and kept.
-# The emulated machine has no network, and nothing that it writes is kept. $KERNEL names another
+# The emulated machine has one core and no network, and nothing that it writes is kept. $KERNEL names another
 # kernel for it, such as one with larger pages, and $CPU another of QEMU's processors.
 set -euf
 
@@ -93,8 +93,8 @@ archive() {
 
 run() {
     root=$(guest_root)
-    boot=$build/boot
-    rm -rf "$boot"
+    boot=$build/boot.$$
+    trap 'rm -rf "$boot" "$boot.cpio" "$boot.log"' EXIT
     mkdir -p "$boot/checkout/$build" "$boot/checkout/tools" "$boot/etc"
     cp -a "$build/bin" "$build/lib" "$build/tests" "$boot/checkout/$build"
     cp -a tests docs "$boot/checkout"
@@ -114,7 +114,6 @@ run() {
         -nic none -display none -monitor none -serial stdio -no-reboot -initrd "$boot.cpio" \
         -kernel "${KERNEL:-$(find "$root/boot" -name 'vmlinuz-*')}" \
         -append 'console=ttyAMA0 quiet loglevel=3 panic=-1 mitigations=off init_on_alloc=0' </dev/null | tee "$boot.log"
-    rm "$boot.cpio"
     grep -q '^The script ended with status 0' "$boot.log"
 }
 

@@ -26,20 +26,24 @@ test-on:
 		$(if $(SUITE),-j$(shell nproc) --silent test-$(SUITE),test) ARGS='$(subst ','\'',$(ARGS))'
 
 # make test-arm64 [SUITES_ARM64='dict rules' [ARGS='--filter "guard/*"']]
-SUITES_ARM64 ?= dict dict_faults accounts rules safety fork tables criterion linked shipped
+# Each suite gets an emulated machine with one core, since emulated cores mostly wait for each other.
+SUITES_ARM64 ?= safety shipped tables fork accounts dict dict_faults rules criterion linked sweep
 ARM64 = BUILD='$(BUILD)' tools/setup/arm64.sh
+emulated-sweep: ARGS ?= --filter "@(outcomes/planted_*|endings/a_crash_*|endings/the_signal_*)"
 
-.PHONY: test-arm64 lint-arm64 arm64-script
+.PHONY: test-arm64 lint-arm64 emulated-guards
 test-arm64: arm64-packages
-	@$(ARM64) make $(PARALLEL) --silent test-products \
-		$(SUITES_ARM64:%=$(BUILD)/arm64/tests/%)
-	@$(ARM64) run "$$($(MAKE) --silent --no-print-directory BUILD=$(BUILD)/arm64 arm64-script)"
+	@$(ARM64) make $(PARALLEL) --silent test-products $(SUITES:%=$(BUILD)/arm64/tests/%)
+	@$(MAKE) $(PARALLEL) --keep-going --output-sync=target $(SUITES_ARM64:%=emulated-%) emulated-guards
+	@echo "All suites passed."
 
-arm64-script:
-	$(info status=0)
-	$(foreach suite,$(SUITES_ARM64),$(info echo $(suite); \
-		$(TEST_LAUNCHER_$(suite)) $(BUILD)/tests/$(suite) $(ARGS) || status=1))
-	$(info exit $$status)
+emulated-%:
+	@$(ARM64) run '$(subst ','\'',$(TEST_LAUNCHER_$*) $(BUILD)/arm64/tests/$* $(ARGS))'
+
+# Signed return addresses and landing pads need a newer processor, which is slower to emulate.
+emulated-guards:
+	@CPU=max,pauth-impdef=on,sve=off $(ARM64) run 'cd $(BUILD)/arm64/tests && \
+		./linked --filter "detours/*" && ./safety --filter "frames/@(*signal*|*realigned*)"'
 
 # Compiles the product for arm64 with warnings as errors, and tidies what only arm64 has.
 lint-arm64: root-packages
