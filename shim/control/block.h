@@ -6,6 +6,10 @@
  * on any of this, so a reader checks every count, index, enum and string against its bounds.
  * That goes for the shim too, and no pointer is ever read from here.
  *
+ * Counts and serials are atomics with release and acquire order or stronger, so on any processor a
+ * reader that sees one also sees the entry that was filled in before it. A record that is being
+ * used again may be read half old and half new: that can spoil one live figure, and no more.
+ *
  * Times are hv_now() values, and sizes are bytes. The file is sparse: only what is used costs
  * memory. */
 #ifndef HV_CONTROL_BLOCK_H

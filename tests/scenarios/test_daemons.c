@@ -37,10 +37,13 @@ Test(daemons, a_child_that_is_left_behind_is_not_always_a_daemon) {
     assert_passes(text("%sexpect exit == 0\nsh test -S \"$SOCKET\"\n", start_daemon("once")));
     assert_passes("start sh -c 'trap \"exit 0\" TERM; setsid sleep 600 & echo up; wait'\n"
                   "wait log contains up\nstop\nexpect exit == 0\n");
-    assert_fails("sh setsid sleep 600 &\nset child=on\nstart true\nconnect $PORT\n" PASSING, 4,
-                 "true exited with status 0");
-    assert_fails("start sh -c 'setsid sleep 600 & exit 1'\nconnect $PORT\n" PASSING, 2,
-                 "sh exited with status 1");
+    /* These may end during the `start` or during the `connect`, so the line is not checked. */
+    assert_contains(
+        TEST(save("sh setsid sleep 600 &\nset child=on\nstart true\nconnect $PORT\n" PASSING)).out,
+        "true exited with status 0, which no step expects");
+    assert_contains(
+        TEST(save("start sh -c 'setsid sleep 600 & exit 1'\nconnect $PORT\n" PASSING)).out,
+        "sh exited with status 1, which no step expects");
 }
 
 RedisTest(daemons, redis_may_daemonise) {

@@ -39,6 +39,17 @@ bool activity_is_busy(const struct hv_identity *identity) {
     return busy;
 }
 
+/* An ended program can't be reaped until its tracer has let go of it. */
+static bool is_ending(const struct hv_identity *identity) {
+    struct hv_proc proc;
+    if (hv_identity_open(identity, &proc) != HV_PRESENT) {
+        return false;
+    }
+    const bool ending = hv_procfs_exiting(proc) && !hv_procfs_outlives_first_thread(proc);
+    hv_proc_close(proc);
+    return ending;
+}
+
 /* A child that has just been forked is known only from its parent's record of the fork. */
 static bool any_is_busy(struct hv_block *block) {
     bool busy = false;
@@ -59,8 +70,9 @@ bool activity_await_rest(struct run *run, enum activity_scope scope, struct hv_e
     while (quiet < QUIET_LOOKS && hv_now() < give_up && server_is_running(server)) {
         const pid_t program = server->launch.pid;
         const struct hv_identity identity = hv_identity_of(program);
-        const bool busy = scope == ACTIVITY_OF_PROGRAM ? activity_is_busy(&identity)
-                                                       : any_is_busy(server->launch.block);
+        const bool busy = scope == ACTIVITY_OF_PROGRAM
+                              ? activity_is_busy(&identity) || is_ending(&identity)
+                              : any_is_busy(server->launch.block);
         if (!run_pause(run, busy ? TICK : 0, error)) {
             return false;
         }

@@ -73,7 +73,7 @@ pid_t daemon_find(void *context) {
     struct lineage *lineage = &run->server.lineage;
     const bool end_expected = run_expects_end(run);
     if (!sigisemptyset(&run->server.sent) || asks_about_launcher(run) ||
-        (lineage->commanded && (end_expected || lineage->is_daemon))) {
+        (lineage->commanded && (end_expected || lineage->detached_first))) {
         return 0;
     }
     const pid_t excluded = end_expected || lineage->commanded ? lineage->first_group : 0;
@@ -112,5 +112,7 @@ bool daemon_settle(struct run *run, struct hv_error *error) {
     const uint32_t forks = block->totals.forks;
     const bool may_be_leaving = forks != lineage->forks_seen && has_a_child(block);
     lineage->forks_seen = forks;
-    return !may_be_leaving || activity_await_rest(run, ACTIVITY_OF_PROGRAM, error);
+    const bool rested = !may_be_leaving || activity_await_rest(run, ACTIVITY_OF_PROGRAM, error);
+    lineage->detached_first = lineage->is_daemon;
+    return rested;
 }

@@ -16,7 +16,10 @@ struct lineage {
     pid_t first_group;   /* the process group that `start` made */
     uint32_t forks_seen; /* by daemon_settle() */
     bool is_daemon;      /* the program is no longer the process that `start` launched */
-    bool commanded;      /* a `send` or `fill` has reached it, and may be why it ends */
+    /* It was one before the first command. A server that listens before it forks can be sent a
+     * command while it is still detaching, and must then be followed through both of its forks. */
+    bool detached_first;
+    bool commanded; /* a `send` or `fill` has reached it, and may be why it ends */
 };
 
 /* A `find` for struct succession. The context is the run. */
