@@ -38,7 +38,7 @@ static struct {
     char *text;
     size_t length;
     bool done;
-    void *way_out[5]; /* for __builtin_setjmp(), which a sanitizer does not intercept */
+    struct hv_way_out way_out;
 } job;
 
 /* The most stack that libiberty can use for this symbol. It has three parts:
@@ -80,14 +80,14 @@ static bool make_room(size_t stack_needed) {
 static __attribute__((noinline)) void take_text(const char *piece, size_t length, void *unused) {
     (void)unused;
     if (length > HV_DEMANGLED_MAX - job.length) {
-        __builtin_longjmp(job.way_out, 1);
+        hv_take_way_out(&job.way_out);
     }
     memcpy(job.text + job.length, piece, length);
     job.length += length;
 }
 
 static void do_job(void) {
-    if (__builtin_setjmp(job.way_out) == 0) {
+    if (hv_mark_way_out(&job.way_out) == 0) {
         job.done = cplus_demangle_v3_callback(job.symbol, job.options, take_text, NULL) != 0;
     }
 }

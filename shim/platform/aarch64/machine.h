@@ -74,6 +74,14 @@ HV_INLINE struct hv_origin hv_interrupted_frame(const struct hv_signal_frame *sa
                               hv_unsigned_address(saved->x[30])};
 }
 
+/* x19 to x30, d8 to d15, and sp. clang has no __builtin_setjmp() for arm64. */
+struct hv_way_out {
+    uintptr_t words[21];
+};
+
+__attribute__((returns_twice)) int hv_mark_way_out(struct hv_way_out *way);
+_Noreturn void hv_take_way_out(const struct hv_way_out *way);
+
 HV_INLINE long hv_syscall(long number, long first, long second, long third, long fourth) {
     register long x8 __asm__("x8") = number;
     register long x0 __asm__("x0") = first;
