@@ -80,15 +80,15 @@ Test(kill, the_idle_child_is_spared_even_when_it_is_the_largest) {
 
 Test(kill, pressure_counts_once_for_the_whole_run) {
     const struct process run =
-        start_run("--container 1gb --pressure 1000mb", "mmap 16 fork 2 await go end say up stay");
+        start_run("--container 1gb --pressure 940mb", "mmap 64 fork 2 await go end say up stay");
     await_word(run, "up", 1);
-    await_resident(16 * MIB);
+    await_resident(64 * MIB);
     cr_assert_eq(kills_so_far(), 0);
-    assert_status(set_live("pressure=1012mb"), 0);
+    assert_status(set_live("pressure=980mb"), 0);
     const struct outcome ended = process_wait(run);
     assert_status(ended, 128 + SIGKILL);
-    cr_assert_eq(integer_at(checked_kill(final_report(), 0), "pressure"), 1012 * MIB);
-    assert_contains(ended.err, " + 1012 MiB of pressure + ");
+    cr_assert_eq(integer_at(checked_kill(final_report(), 0), "pressure"), 980 * MIB);
+    assert_contains(ended.err, " + 980 MiB of pressure + ");
 }
 
 Test(kill, the_limit_can_be_lifted) {
