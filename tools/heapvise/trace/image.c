@@ -184,40 +184,64 @@ static bool give_registers(Dwfl_Thread *thread, void *context) {
 
 /* ---- Walking ---- */
 
+/* One stretch of a walk. libdw is started again after each signal that it can't step out of. */
+struct stretch {
+    const struct image *image;
+    struct walk *walk;
+    size_t first; /* the place of its first frame in the walk */
+    bool ends_at_signal;
+    struct registers next; /* those that the signal interrupted */
+};
+
 static int take_frame(Dwfl_Frame *state, void *context) {
-    struct walk *walk = context;
-    if (walk->start) {
-        frame_registers_learn(state, walk->start);
-        walk->start = NULL;
+    struct stretch *stretch = context;
+    struct walk *walk = stretch->walk;
+    const bool is_first = walk->depth == stretch->first;
+    if (is_first) {
+        frame_registers_learn(state, &stretch->image->start);
     }
     struct walked_frame *frame = &walk->frames[walk->depth];
     Dwarf_Addr pc;
     if (!dwfl_frame_pc(state, &pc, &frame->at_signal)) {
         return DWARF_CB_ABORT;
     }
-    frame->address = frame->at_signal ? pc : pc - 1;
     for (unsigned i = 0; i < REGISTER_COUNT; i++) {
-        if (walk->depth && !frame_register_read(state, i, &frame->registers[i])) {
+        if (is_first) {
+            frame->registers[i] = stretch->image->start.values[i];
+        } else if (!frame_register_read(state, i, &frame->registers[i])) {
             frame->registers[i] = frame[-1].registers[i]; /* the callee left it alone */
         }
     }
-    return ++walk->depth < WALK_MAX ? DWARF_CB_OK : DWARF_CB_ABORT;
+    stretch->next.values[REGISTER_PC] = pc;
+    stretch->next.values[REGISTER_SP] = frame->registers[REGISTER_SP];
+    stretch->ends_at_signal = registers_undo_signal(stretch->image->memory, &stretch->next);
+    frame->at_signal |= stretch->ends_at_signal;
+    frame->address = frame->at_signal ? pc : pc - 1;
+    return ++walk->depth < WALK_MAX && !stretch->ends_at_signal ? DWARF_CB_OK : DWARF_CB_ABORT;
+}
+
+/* After a call through a bad pointer, as through NULL, the walk goes on from that call. */
+static void start_stretch(struct image *image, struct registers registers, struct walk *walk) {
+    const uint64_t pc = registers.values[REGISTER_PC];
+    struct walked_frame first = {.address = pc, .at_signal = true};
+    memcpy(first.registers, registers.values, sizeof registers.values);
+    walk->frames[walk->depth] = first;
+    image->start = registers;
+    if (!*image_path(image, pc) && registers_undo_call(image->memory, &registers) &&
+        *image_path(image, registers.values[REGISTER_PC])) {
+        walk->depth++;
+        image->start = registers;
+    }
 }
 
 void image_walk(struct image *image, const struct registers *registers, struct walk *walk) {
-    const uint64_t pc = registers->values[REGISTER_PC];
-    struct registers caller = *registers;
-    image->start = *registers;
+    struct stretch stretch = {.ends_at_signal = true, .next = *registers};
     walk->depth = 0;
-    memcpy(walk->frames[0].registers, registers->values, sizeof registers->values);
-    /* After a call through a bad pointer, as through NULL, the caller is on top of the stack. */
-    if (!*image_path(image, pc) && registers_undo_call(image->memory, &caller) &&
-        *image_path(image, caller.values[REGISTER_PC])) {
-        walk->frames[walk->depth++].address = pc;
-        image->start = caller;
+    while (stretch.ends_at_signal && walk->depth + 1 < WALK_MAX) {
+        start_stretch(image, stretch.next, walk);
+        stretch = (struct stretch){.image = image, .walk = walk, .first = walk->depth};
+        dwfl_getthread_frames(image->modules, image->thread, take_frame, &stretch);
     }
-    walk->start = &image->start;
-    dwfl_getthread_frames(image->modules, image->thread, take_frame, walk);
 }
 
 bool image_open(struct image *image, pid_t thread) {

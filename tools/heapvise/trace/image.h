@@ -45,7 +45,6 @@ struct walked_frame {
 
 /* Innermost first. */
 struct walk {
-    const struct registers *start; /* image.c's own, until it has taken the first frame */
     size_t depth;
     struct walked_frame frames[WALK_MAX];
 };

@@ -45,6 +45,10 @@ bool registers_undo_call(int memory, struct registers *registers);
 /* Whether the signal frame whose stack pointer is `sp` would return to `interrupted`. */
 bool signal_frame_returns_to(int memory, uint64_t sp, const struct registers *interrupted);
 
+/* If `registers` are those of a signal's own frame, and libdw can't step out of it, makes them
+ * those of the frame that the signal interrupted. */
+bool registers_undo_signal(int memory, struct registers *registers);
+
 /* Where a thread keeps its own variables, if they take `size` bytes, and libc's record of it. */
 struct range thread_storage(const struct registers *registers, uint64_t size);
 

@@ -62,6 +62,23 @@ bool signal_frame_returns_to(int memory, uint64_t sp, const struct registers *in
            saved.sp == interrupted->values[REGISTER_SP];
 }
 
+/* That frame's code is the kernel's, and has no unwind rules. */
+bool registers_undo_signal(int memory, struct registers *registers) {
+    char code[HV_SIGNAL_RETURN_SIZE];
+    struct hv_signal_frame saved;
+    uint64_t *values = registers->values;
+    if (pread(memory, code, sizeof code, (off_t)values[REGISTER_PC]) != sizeof code ||
+        !hv_is_signal_return(code) ||
+        pread(memory, &saved, sizeof saved, (off_t)values[REGISTER_SP]) != sizeof saved) {
+        return false;
+    }
+    memcpy(values, saved.x, sizeof saved.x);
+    values[REGISTER_LINK] = hv_unsigned_address(values[REGISTER_LINK]);
+    values[REGISTER_SP] = saved.sp;
+    values[REGISTER_PC] = saved.pc;
+    return true;
+}
+
 struct range thread_storage(const struct registers *registers, uint64_t size) {
     return (struct range){registers->thread_pointer - THREAD_RECORD_SIZE,
                           registers->thread_pointer + THREAD_HEADER_SIZE + size};

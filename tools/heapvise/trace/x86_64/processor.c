@@ -49,6 +49,12 @@ bool signal_frame_returns_to(int memory, uint64_t sp, const struct registers *in
            (uint64_t)saved[REG_RSP] == interrupted->values[REGISTER_SP];
 }
 
+/* That frame's code is in libc here, with unwind rules that libdw follows. */
+bool registers_undo_signal(int memory, struct registers *registers) {
+    (void)memory, (void)registers;
+    return false;
+}
+
 struct range thread_storage(const struct registers *registers, uint64_t size) {
     return (struct range){registers->thread_pointer - size,
                           registers->thread_pointer + THREAD_RECORD_SIZE};
