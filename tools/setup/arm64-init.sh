@@ -8,6 +8,8 @@ mkdir -p /proc /sys /dev /tmp /root /run /var/tmp
 chmod 1777 /tmp /var/tmp
 chmod 755 /
 ln -s mawk /usr/bin/awk
+ln -s gcc /usr/bin/cc
+ln -s g++ /usr/bin/c++
 ln -s redis-check-rdb /usr/bin/redis-server
 echo '127.0.0.1 localhost' >/etc/hosts
 mount -t proc none /proc

@@ -48,7 +48,7 @@ guest_root() {
     root_with arm64 $(packages_of build test | grep '^lib\|-dev$') libstdc++-12-dev \
         linux-image-cloud-arm64 base-passwd busybox bash dash coreutils diffutils findutils grep \
         sed mawk gzip xz-utils libc-bin mount util-linux procps binutils faketime git perl python3 \
-        sqlite3 curl redis-tools memcached nginx
+        sqlite3 curl redis-tools memcached nginx g++
 }
 
 # stand_in NAME COMMAND: makes NAME mean that command, for the build.
@@ -95,10 +95,9 @@ run() {
     root=$(guest_root)
     boot=$build/boot.$$
     trap 'rm -rf "$boot" "$boot.cpio" "$boot.log"' EXIT
-    mkdir -p "$boot/checkout/$build" "$boot/checkout/tools" "$boot/etc"
+    mkdir -p "$boot/checkout/$build" "$boot/etc"
     cp -a "$build/bin" "$build/lib" "$build/tests" "$boot/checkout/$build"
-    cp -a tests docs "$boot/checkout"
-    cp -a tools/scenarios tools/demo "$boot/checkout/tools"
+    cp -a --parents tests docs dict/include shim/include tools/scenarios tools/demo "$boot/checkout"
     mkdir "$boot/checkout/$build/obj"
     ln -s /checkout "$boot/checkout/$build/obj/source"
     cp "$root/usr/share/base-passwd/passwd.master" "$boot/etc/passwd"
@@ -106,8 +105,8 @@ run() {
     cp tools/setup/arm64-init.sh "$boot/init"
     printf '%s\n' "$1" >"$boot/script"
     {
-        archive "$root" . \( -name include -o -name modules -o -name boot -o -name doc -o -name locale \
-            -o -name man -o -name gcc -o -name '*.a' \) -prune -o
+        archive "$root" . \( -name modules -o -name boot -o -name doc -o -name locale -o -name man \
+            -o -name 'lto1' -o -name '*lto-dump*' -o -name '*.a' -size +1M \) -prune -o
         archive "$boot" .
     } >"$boot.cpio"
     qemu-system-aarch64 -M virt -cpu "${CPU:-neoverse-n1}" -smp 1 -m 4G \
