@@ -89,6 +89,7 @@ static bool find_block(const char *line) {
 
 static void start(void) {
     hv_self.mode = HV_MODE_LOADING;
+    hv_memory_init();
     hv_clock_init();
     hv_loader_init();
     hv_next_resolve();

@@ -11,11 +11,24 @@ size_t hv_page_size(void) {
     return getauxval(AT_PAGESZ);
 }
 
+/* Where the linker put the zeroed data of this library. */
+extern char zeroed_start[] __asm__("__bss_start") __attribute__((visibility("hidden")));
+extern char zeroed_end[] __asm__("_end") __attribute__((visibility("hidden")));
+
+void hv_memory_init(void) {
+    const uintptr_t start = (uintptr_t)zeroed_start / hv_page_size() * hv_page_size();
+    (void)syscall(SYS_madvise, start, (uintptr_t)zeroed_end - start, MADV_NOHUGEPAGE);
+}
+
 /* Raw calls, because tcmalloc and the sanitizers replace mmap with code that takes locks. */
 void *hv_map(size_t size) {
     const long address = syscall(SYS_mmap, NULL, size, PROT_READ | PROT_WRITE,
                                  MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1L, 0L);
-    return address == -1 ? NULL : (void *)address;
+    if (address == -1) {
+        return NULL;
+    }
+    (void)syscall(SYS_madvise, address, size, MADV_NOHUGEPAGE);
+    return (void *)address;
 }
 
 void hv_unmap(void *memory, size_t size) {

@@ -12,6 +12,11 @@ enum {
 
 size_t hv_page_size(void);
 
+/* Most of the shim's tables are large and nearly empty. Where the kernel gives huge pages unasked,
+ * one entry would make 2 MiB resident, and the program would seem to hold memory outside its heap.
+ * This rules that out for the shim's static tables, as hv_map() does for the others. */
+void hv_memory_init(void);
+
 /* Zeroed private memory from the kernel, or NULL. */
 void *hv_map(size_t size);
 void hv_unmap(void *memory, size_t size);
