@@ -11,9 +11,10 @@ SHIM_OBJECTS := $(call room_objects,$(filter-out $(SHARED_ROOMS),$(SHIM_ROOMS)))
 # Frame pointers let a sanitizer's stacks pass through the shim.
 # __NO_INLINE__ stops the headers of glibc 2.31 from turning fstat into __fxstat, which would pass
 # by intercept/own_calls.c. It has no effect on the compiler's own inlining.
-$(SHIM_OBJECTS) $(CONTROL_OBJECTS): PART_CFLAGS := -fPIC -fvisibility=hidden -fno-plt \
+SHIM_CFLAGS := -fPIC -fvisibility=hidden -fno-plt \
 	-fno-builtin-malloc -fno-builtin-calloc -fno-builtin-strdup -fno-builtin-strndup \
 	-ftls-model=initial-exec -fasynchronous-unwind-tables -fno-omit-frame-pointer -D__NO_INLINE__
+$(SHIM_OBJECTS) $(CONTROL_OBJECTS): PART_CFLAGS := $(SHIM_CFLAGS)
 # A canary in the wrappers, which have no buffers, would be paid for on every call.
 $(call objects,$(addprefix shim/intercept/,malloc.c new.c linked_calls.c)): PART_CFLAGS += -fno-stack-protector
 
@@ -23,10 +24,10 @@ $(LIBCONTROL): $(CONTROL_OBJECTS)
 
 # Symbols are bound at load time, because lazy binding takes the loader's locks and much stack.
 # libiberty's demangler is linked in, and exports.map hides it.
+link_shim = $(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -Wl,-z,now,-z,defs,-z,nodelete \
+	-Wl,--version-script=shim/exports.map $(filter %.o %.a,$^) -l:libiberty.a $(LIBC_PARTS) -o $@
 $(LIBSHIM): $(SHIM_OBJECTS) $(LIBCONTROL) shim/exports.map
 	@mkdir -p $(@D)
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F) -Wl,-z,now,-z,defs,-z,nodelete \
-		-Wl,--version-script=shim/exports.map $(SHIM_OBJECTS) $(LIBCONTROL) -l:libiberty.a \
-		$(LIBC_PARTS) -o $@
+	$(link_shim)
 
 all: $(LIBSHIM)

@@ -21,7 +21,7 @@
 #include "platform/life.h"
 
 enum {
-    HV_LAYOUT = 4, /* raise with any change to the layout */
+    HV_LAYOUT = 5, /* raise with any change to the layout */
     HV_STACK_MAX = 32,
     HV_NAME_MAX = 1024,
     HV_BUILD_ID_MAX = 32,
@@ -195,6 +195,7 @@ struct hv_ledger_entry {
     uint64_t size;
     uint32_t site;  /* or HV_NONE */
     uint32_t scope; /* the serial of the innermost open scope that it was allocated in, or 0 */
+    uint32_t next;  /* the ledger's own link */
 };
 
 /* Events */

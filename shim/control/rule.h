@@ -83,6 +83,11 @@ static inline bool hv_rule_has(const struct hv_rule *rule, enum hv_term term) {
     return (rule->terms >> term) & 1U;
 }
 
+static inline bool hv_rule_looks_at_stack(const struct hv_rule *rule) {
+    return rule->terms & (1U << HV_TERM_IN | 1U << HV_TERM_NOT_IN | 1U << HV_TERM_LIB |
+                          1U << HV_TERM_NOT_LIB | 1U << HV_TERM_SITE);
+}
+
 struct hv_term_info {
     const char *name;
     const char *argument; /* NULL when the term takes none */

@@ -3,16 +3,19 @@
 #ifndef HV_CORE_ALLOCATOR_H
 #define HV_CORE_ALLOCATOR_H
 
+#include "core/page_sizes.h"
 #include "platform/glibc.h"
+#include "tables/sieve.h"
 
 enum {
     HV_CLASS_STEP = 8,
-    HV_CLASS_COUNT = 128,
+    HV_CLASS_COUNT = HV_SMALL_BLOCK / HV_CLASS_STEP + 1,
 };
 
 struct hv_allocator {
     bool is_glibc;
     bool is_jemalloc;
+    bool sizes_by_page; /* page_sizes.h is kept for it */
     void *(*malloc)(size_t size);
     void (*free)(void *block);
     size_t (*usable_size)(void *block);
@@ -33,7 +36,7 @@ struct hv_allocator {
     /* Set when the allocator is a sanitizer's. */
     int (*sanitizer_owns)(const volatile void *block);
     void (*sanitizer_ignore)(const void *block);
-    _Atomic uint16_t classes[HV_CLASS_COUNT]; /* see hv_fresh_usable_size(); 0 until known */
+    _Atomic uint16_t classes[HV_CLASS_COUNT]; /* see hv_class_size(); 0 until known */
 };
 
 HV_INLINE size_t hv_glibc_usable_size(const struct hv_allocator *allocator, void *block) {
@@ -41,18 +44,24 @@ HV_INLINE size_t hv_glibc_usable_size(const struct hv_allocator *allocator, void
                                                   : hv_glibc_heap_size(block);
 }
 
-/* For a block that malloc or calloc has just returned. With jemalloc, the request alone decides the
- * usable size, so each small answer is asked for only once. */
+/* The usable size of any block that malloc or calloc gives for a request under HV_SMALL_BLOCK, or 0
+ * if that is not known. With jemalloc the request alone decides it, so it is asked for only once.
+ */
+HV_INLINE _Atomic uint16_t *hv_class_size(struct hv_allocator *allocator, size_t requested) {
+    return &allocator->classes[(requested + HV_CLASS_STEP - 1) / HV_CLASS_STEP];
+}
+
+/* For a block that malloc or calloc has just returned for such a request. */
 HV_INLINE size_t hv_fresh_usable_size(struct hv_allocator *allocator, void *block,
                                       size_t requested) {
-    const size_t index = (requested + HV_CLASS_STEP - 1) / HV_CLASS_STEP;
-    if (!allocator->is_jemalloc || index >= HV_CLASS_COUNT) {
-        return allocator->usable_size(block);
+    size_t usable = HV_LOAD(*hv_class_size(allocator, requested));
+    if (!usable) {
+        usable = allocator->usable_size(block);
+        if (allocator->is_jemalloc && usable <= HV_SMALL_BLOCK) {
+            HV_STORE(*hv_class_size(allocator, requested), (uint16_t)usable);
+        }
     }
-    if (HV_UNLIKELY(!HV_LOAD(allocator->classes[index]))) {
-        HV_STORE(allocator->classes[index], (uint16_t)allocator->usable_size(block));
-    }
-    return HV_LOAD(allocator->classes[index]);
+    return usable;
 }
 
 /* A block that a sanitizer doesn't own counts as empty, so that it is free that reports the bug. */
@@ -60,9 +69,22 @@ HV_INLINE size_t hv_usable_size(const struct hv_allocator *allocator, void *bloc
     if (allocator->is_glibc) {
         return hv_glibc_usable_size(allocator, block);
     }
+    if (allocator->sizes_by_page && hv_page_size_of(block) < HV_PAGE) {
+        return hv_page_size_of(block);
+    }
     return allocator->sanitizer_owns && !allocator->sanitizer_owns(block)
                ? 0
                : allocator->usable_size(block);
+}
+
+/* For a block that is new or resized, however it was asked for. */
+HV_INLINE size_t hv_new_usable_size(const struct hv_allocator *allocator, void *block) {
+    if (!allocator->sizes_by_page) {
+        return hv_usable_size(allocator, block);
+    }
+    const size_t usable = allocator->usable_size(block);
+    hv_page_size_note(block, usable < HV_PAGE ? usable : HV_PAGE);
+    return usable;
 }
 
 #endif

@@ -1,5 +1,7 @@
 #include "core/arena.h"
 
+#include "platform/glibc.h"
+
 alignas(max_align_t) unsigned char hv_arena[HV_ARENA_SIZE];
 
 void *hv_arena_allocate(size_t size, size_t alignment) {
@@ -19,10 +21,11 @@ void *hv_arena_allocate(size_t size, size_t alignment) {
     } while (!atomic_compare_exchange_weak(&taken, &start, start + span));
     size_t *block =
         (size_t *)(((uintptr_t)&hv_arena[start] + sizeof size + alignment - 1) & ~(alignment - 1));
-    block[-1] = size;
+    /* To the common path this looks like a mapped block of glibc's, which it leaves alone. */
+    block[-1] = size << HV_GLIBC_FLAG_BITS | HV_GLIBC_MAPPED;
     return block;
 }
 
 size_t hv_arena_size(const void *block) {
-    return ((const size_t *)block)[-1];
+    return hv_glibc_header(block) >> HV_GLIBC_FLAG_BITS;
 }

@@ -4,7 +4,7 @@
 #define HV_CORE_CALL_H
 
 #include "core/request.h"
-#include "stack/walk.h"
+#include "stack/recent.h"
 #include "tables/detector.h"
 
 struct hv_call_facts {
@@ -15,7 +15,8 @@ struct hv_call_facts {
     bool ruled;        /* the rules have had their turn */
     enum hv_role role; /* what table= makes of it */
     bool is_table;     /* it could be for a hash table, of any size */
-    bool has_stack;
+    bool has_stack, sought_recent;
+    struct hv_recent *recent;
     struct hv_stack stack;
 };
 
@@ -26,5 +27,22 @@ HV_INLINE const struct hv_stack *hv_call_stack(struct hv_call_facts *call) {
     }
     return &call->stack;
 }
+
+/* The thread's record of the call's stack, or NULL if it can't have one. With it, there is often no
+ * need of the frames. */
+HV_INLINE struct hv_recent *hv_call_recent(struct hv_call_facts *call) {
+    if (!call->sought_recent) {
+        call->sought_recent = true;
+        call->recent = hv_recent_find(&call->request->origin);
+        if (!call->recent) {
+            call->recent = hv_recent_add(&call->stack, &call->request->origin);
+            call->has_stack = true;
+        }
+    }
+    return call->recent;
+}
+
+/* The index of the call's site in the control block, or HV_NONE. Call without the lock. */
+uint32_t hv_call_site(struct hv_call_facts *call);
 
 #endif

@@ -145,9 +145,9 @@ static bool fork_fails(struct hv_call_facts *call) {
 
 static bool rule_fails(struct hv_call_facts *call) {
     if (hv_rules.census.armed.rule.terms && hv_selects(&hv_rules.census, call)) {
-        const struct hv_stack *stack = hv_call_stack(call);
+        const uint32_t site = hv_call_site(call);
         hv_lock();
-        hv_sites_count_call(stack, call->request->call, call->request->size);
+        hv_sites_count_call(site, call->request->call, call->request->size);
         hv_unlock();
     }
     const struct verdict verdict = consult_all(call);

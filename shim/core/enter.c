@@ -15,7 +15,7 @@ bool hv_enter_started(void) {
         /* A child that skipped the fork handlers. */
         hv_become_child(NULL);
     }
-    if (HV_UNLIKELY((hv_self.generation & ~HV_WATCHED) != hv_block->generation)) {
+    if (HV_UNLIKELY((hv_self.generation & ~(HV_WATCHED | HV_LANELESS)) != hv_block->generation)) {
         hv_settings_refresh();
     }
     return true;

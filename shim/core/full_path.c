@@ -24,18 +24,18 @@ static void excuse_loader_block(const struct hv_request *request, const void *bl
 /* Makes the real call, and counts its result. Returns false if the block had to be given back. */
 static bool carry_out(struct hv_call_facts *call, void **result) {
     const struct hv_request *request = call->request;
-    /* Another thread may be handed the old address as soon as the allocator has it back. */
-    const struct hv_ledger_entry entry =
-        request->old ? hv_holders_remove(request->old) : (struct hv_ledger_entry){0};
+    struct hv_ledger_entry entry = {0};
     struct hv_followed *table = NULL;
     if (request->old) {
+        /* Another thread may be handed the old address as soon as the allocator has it back. */
+        hv_holders_remove(request->old, &entry);
         const struct hv_table_call asked = hv_as_table_call(call);
         table = hv_tables_begin_resize(&asked);
     }
     void *block = request->forward(request);
     const int forward_errno = errno;
     const bool old_gone = request->old && (block || request->size == 0);
-    const uint64_t size = block ? hv_usable_size(request->allocator, block) : 0;
+    const uint64_t size = block ? hv_new_usable_size(request->allocator, block) : 0;
     const bool stands =
         hv_account_commit(call->reserved, (int64_t)size - (old_gone ? (int64_t)call->old_size : 0),
                           block && !request->old && call->reserved);
@@ -44,7 +44,7 @@ static bool carry_out(struct hv_call_facts *call, void **result) {
         return false;
     }
     if (entry.address && !old_gone) {
-        hv_holders_restore(&entry);
+        hv_holders_insert(request->old, entry.size, entry.site, entry.scope);
     }
     if (call->is_table || table) {
         const struct hv_table_call asked = hv_as_table_call(call);
@@ -89,7 +89,7 @@ void *hv_full_path(const struct hv_request *request) {
 
 void hv_full_path_release(const struct hv_allocator *allocator, void *block) {
     const uint64_t size = hv_usable_size(allocator, block);
-    (void)hv_holders_remove(block);
+    hv_holders_remove(block, NULL);
     hv_tables_begin_call();
     hv_tables_release(block, size);
     hv_account_release(size);

@@ -1,14 +1,10 @@
-/* The gate: the few words that decide whether a call may take the common path. */
+/* The gate: the few words that decide whether a call may take the common path, or the short one. */
 #ifndef HV_CORE_GATE_H
 #define HV_CORE_GATE_H
 
 #include "platform/memory.h"
 
 #pragma GCC visibility push(hidden)
-
-enum {
-    HV_SIFTING = 1
-};
 
 /* The kernel zeroes this page in every forked child, even one that skips the fork handlers. That
  * shuts the gate, so no child can count into its parent's record.
@@ -20,9 +16,12 @@ struct hv_gate {
     /* Smaller blocks need only counting: no rule, table or scope concerns them. */
     alignas(HV_PAGE_MAX) _Atomic size_t allocate_below;
     _Atomic size_t free_below;
-    /* Where one of those is HV_SIFTING, these take its place, and tables/sieve.h has a say too. */
+    /* Up to these, so do the blocks that tables/sieve.h lets through. */
     _Atomic size_t sift_allocations_below, sift_frees_below;
-    _Atomic uint64_t *generation; /* the block's; set before either of those is */
+    /* Smaller blocks concern only the profile, and the `stack_rules`: see short_path.h. */
+    _Atomic size_t short_allocate_below, short_free_below;
+    _Atomic uint64_t stack_rules; /* a hv_rule_bit() for each */
+    _Atomic uint64_t *generation; /* the block's; set before any size is */
     _Atomic bool live;            /* this process has its own record */
 };
 

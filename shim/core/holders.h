@@ -13,13 +13,13 @@ bool hv_holders_wanted(void);
 
 /* Call these without the lock. */
 
-/* Returns the block's entry, which has address 0 if it had none. */
-struct hv_ledger_entry hv_holders_remove(const void *block);
+/* If the block had an entry, it is copied to `former`, which may be NULL. */
+void hv_holders_remove(const void *block, struct hv_ledger_entry *former);
 
-/* Puts back an entry that hv_holders_remove() found, when a resize has failed. */
-void hv_holders_restore(const struct hv_ledger_entry *entry);
+/* For a new block whose site is known, or to put back an entry when a resize has failed. */
+void hv_holders_insert(const void *block, uint64_t size, uint32_t site, uint32_t scope);
 
-/* `former` is what hv_holders_remove() returned for the block that the call resized. */
+/* `former` is the entry of the block that the call resized, or all zeros. */
 void hv_holders_add(struct hv_call_facts *call, const struct hv_ledger_entry *former,
                     const void *block, uint64_t size);
 

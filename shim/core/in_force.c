@@ -6,6 +6,7 @@
 #include "core/gate.h"
 #include "core/guard.h"
 #include "core/holders.h"
+#include "core/in_force.h"
 #include "core/next.h"
 #include "core/rules.h"
 #include "core/scope.h"
@@ -16,6 +17,7 @@
 #include "process/idle_child.h"
 #include "process/record.h"
 #include "process/timeline.h"
+#include "stack/recent.h"
 #include "tables/recognise.h"
 
 #include <string.h>
@@ -93,23 +95,44 @@ static void adopt_run_settings(void) {
     hv_rules_end_change();
 }
 
-static size_t lowered_for(size_t below, const struct hv_live_rule *live) {
-    const struct hv_rule *rule = &live->armed.rule;
-    return rule->terms && rule->size_min < below && !hv_rule_has(rule, HV_TERM_TABLE)
-               ? rule->size_min
-               : below;
-}
+/* The sizes below which no rule can choose a block. */
+struct thresholds {
+    size_t for_any_stack;
+    size_t for_other_stacks; /* than those that the `stack_rules` look for */
+    uint64_t stack_rules;
+};
 
 /* A rule for tables needs no say here, since every table takes the full path anyway. */
-static void open_gate(void) {
-    size_t below = hv_holders_wanted() || hv_next.heap.sanitizer_owns ? 0 : HV_SMALL_BLOCK;
-    hv_gate.generation = &hv_block->generation;
-    const size_t free_below = below;
-    below = lowered_for(below, &hv_rules.table);
-    for (uint32_t i = 0; i < hv_rules.fail.count; i++) {
-        below = lowered_for(below, &hv_rules.fail.rules[i]);
+static void lower_for(struct thresholds *below, const struct hv_live_rule *live) {
+    const struct hv_rule *rule = &live->armed.rule;
+    if (!rule->terms || rule->size_min >= HV_SMALL_BLOCK || hv_rule_has(rule, HV_TERM_TABLE)) {
+        return;
     }
-    hv_gate_open(lowered_for(below, &hv_rules.census), free_below, hv_own.levels.guard != 0);
+    if (rule->size_min < below->for_any_stack) {
+        below->for_any_stack = rule->size_min;
+    }
+    if (hv_rule_looks_at_stack(rule)) {
+        below->stack_rules |= hv_rule_bit(live);
+    } else if (rule->size_min < below->for_other_stacks) {
+        below->for_other_stacks = rule->size_min;
+    }
+}
+
+static void open_gate(void) {
+    const size_t small = hv_scopes_open() || hv_next.heap.sanitizer_owns ? 0 : HV_SMALL_BLOCK;
+    struct thresholds below = {small, small, 0};
+    lower_for(&below, &hv_rules.table);
+    lower_for(&below, &hv_rules.census);
+    for (uint32_t i = 0; i < hv_rules.fail.count; i++) {
+        lower_for(&below, &hv_rules.fail.rules[i]);
+    }
+    const bool profiled = hv_block->probes.profile;
+    hv_gate.generation = &hv_block->generation;
+    hv_gate.stack_rules = below.stack_rules;
+    hv_gate.short_allocate_below = profiled || below.stack_rules ? below.for_other_stacks : 0;
+    hv_gate.short_free_below = profiled ? small : 0;
+    hv_gate_open(profiled ? 0 : below.for_any_stack, profiled ? 0 : small,
+                 hv_own.levels.guard != 0);
 }
 
 /* Copy-on-write is sampled elsewhere, and may have grown into room that was already granted. */
@@ -133,7 +156,7 @@ static void reconcile_idle_child(void) {
 static void refresh(void) {
     if (!sought_lane) {
         sought_lane = true;
-        hv_account_join();
+        hv_recent_join(hv_account_join());
     }
     if (hv_own.generation != hv_block->generation) {
         adopt_run_settings();
@@ -144,7 +167,7 @@ static void refresh(void) {
     hv_view.levels = hv_own.levels;
     hv_scope_overlay(&hv_view.levels);
     hv_guard_note_view();
-    hv_self.generation = hv_own.generation;
+    hv_self.generation = hv_own.generation | (hv_self.lane ? 0 : HV_LANELESS);
 }
 
 void hv_settings_refresh(void) {
@@ -251,6 +274,6 @@ void hv_settings_inherit(void) {
         announce_table_rule();
     }
     sought_lane = false;
-    hv_self.generation = 0;
+    hv_self.generation = HV_LANELESS;
     adopted_cow = 0;
 }

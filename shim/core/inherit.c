@@ -29,6 +29,7 @@
 
 void hv_become_child(struct hv_fork *record) {
     hv_gate.allocate_below = hv_gate.free_below = 0;
+    hv_gate.short_allocate_below = hv_gate.short_free_below = 0;
     hv_lock_reset();
     hv_identity_renew();
     if (record) {

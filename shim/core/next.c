@@ -65,6 +65,8 @@ void hv_next_resolve(void) {
         heap->free_sized = allocator_symbol("free_sized");
         heap->free_aligned_sized = allocator_symbol("free_aligned_sized");
         heap->is_jemalloc = allocator_symbol("mallctl") != NULL;
+        heap->sizes_by_page =
+            heap->is_jemalloc && hv_same_object((uintptr_t)heap->free, (uintptr_t)heap->malloc);
         heap->sanitizer_owns = allocator_symbol("__sanitizer_get_ownership");
         heap->sanitizer_ignore = allocator_symbol("__lsan_ignore_object");
     }

@@ -35,6 +35,15 @@ struct hv_rules {
 
 extern struct hv_rules hv_rules;
 
+/* A rule's bit in a recent stack's notes. A scope's rules have none. */
+HV_INLINE uint64_t hv_rule_bit(const struct hv_live_rule *live) {
+    if (live == &hv_rules.table || live == &hv_rules.census) {
+        return UINT64_C(1) << (HV_LIVE_RULES_MAX + (live == &hv_rules.census));
+    }
+    const size_t place = ((uintptr_t)live - (uintptr_t)hv_rules.fail.rules) / sizeof *live;
+    return place < HV_LIVE_RULES_MAX ? UINT64_C(1) << place : 0;
+}
+
 /* These need the lock. */
 
 /* `armed` may lie in the control block: it is checked as it is copied. */

@@ -140,8 +140,9 @@ void hv_scope_close(struct heapvise_scope_result *result) {
  */
 bool hv_scope_exempts(struct hv_call_facts *call) {
     const struct hv_scope *scope = hv_scope;
+    bool lasting = true;
     return scope->framework.length &&
-           hv_stack_matches(hv_call_stack(call), &scope->framework, scope->caller);
+           hv_stack_matches(hv_call_stack(call), &scope->framework, scope->caller, &lasting);
 }
 
 void hv_scope_count_fault(const struct hv_fault *fault) {

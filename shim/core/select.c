@@ -18,32 +18,69 @@ static bool thread_is_called(const char *glob, size_t length) {
     return hv_glob_matches(glob, length, name, strlen(name));
 }
 
-static bool glob_selects(const struct hv_live_rule *live, size_t index, bool on_stack,
-                         struct hv_call_facts *call) {
+static struct hv_stack_glob glob_of(const struct hv_live_rule *live, size_t index) {
     const struct hv_rule_glob glob = live->armed.rule.globs[index];
-    const struct hv_stack_glob pattern = {glob.term, &live->armed.rule.text[glob.start],
-                                          glob.length, live->glob_keys[index]};
-    switch (pattern.term) {
-    case HV_TERM_EXE:
-        return on_stack || hv_program_is_called(pattern.text, pattern.length);
-    case HV_TERM_THREAD:
-        return on_stack || thread_is_called(pattern.text, pattern.length);
-    case HV_TERM_NOT_LIB:
-        return !on_stack || !hv_stack_matches(hv_call_stack(call), &pattern, 0);
-    default:
-        return !on_stack || hv_stack_matches(hv_call_stack(call), &pattern, 0) !=
-                                (pattern.term == HV_TERM_NOT_IN);
-    }
+    return (struct hv_stack_glob){glob.term, &live->armed.rule.text[glob.start], glob.length,
+                                  live->glob_keys[index]};
 }
 
-static bool globs_select(const struct hv_live_rule *live, bool on_stack,
-                         struct hv_call_facts *call) {
-    for (size_t i = 0; i < live->armed.rule.glob_count && i < HV_RULE_GLOBS_MAX; i++) {
-        if (!glob_selects(live, i, on_stack, call)) {
+static size_t glob_count(const struct hv_live_rule *live) {
+    return hv_bounded(live->armed.rule.glob_count, HV_RULE_GLOBS_MAX);
+}
+
+/* The exe: and thread: terms. */
+static bool names_select(const struct hv_live_rule *live) {
+    for (size_t i = 0; i < glob_count(live); i++) {
+        const struct hv_stack_glob glob = glob_of(live, i);
+        if ((glob.term == HV_TERM_EXE && !hv_program_is_called(glob.text, glob.length)) ||
+            (glob.term == HV_TERM_THREAD && !thread_is_called(glob.text, glob.length))) {
             return false;
         }
     }
     return true;
+}
+
+static bool frames_select(const struct hv_live_rule *live, const struct hv_stack *stack,
+                          bool *lasting) {
+    const struct hv_rule *rule = &live->armed.rule;
+    if (hv_rule_has(rule, HV_TERM_SITE) && hv_stack_id(stack) != rule->site) {
+        return false;
+    }
+    for (size_t i = 0; i < glob_count(live); i++) {
+        const struct hv_stack_glob glob = glob_of(live, i);
+        const bool excludes = glob.term == HV_TERM_NOT_IN || glob.term == HV_TERM_NOT_LIB;
+        if (glob.term != HV_TERM_EXE && glob.term != HV_TERM_THREAD &&
+            hv_stack_matches(stack, &glob, 0, lasting) == excludes) {
+            return false;
+        }
+    }
+    return true;
+}
+
+/* The terms that look at the stack. Their answer is noted beside a recent stack, unless the rules
+ * changed while it was worked out. */
+static bool stack_selects(const struct hv_live_rule *live, struct hv_call_facts *call) {
+    const uint64_t bit = hv_rule_bit(live);
+    struct hv_recent *recent = bit ? hv_call_recent(call) : NULL;
+    bool lasting = true;
+    if (!recent || !recent->is_whole) {
+        return frames_select(live, hv_call_stack(call), &lasting);
+    }
+    struct hv_recent_notes *notes = &recent->notes;
+    const uint32_t version = atomic_load_explicit(&hv_rules.version, memory_order_acquire);
+    if (notes->rules_version != version) {
+        notes->rules_version = version;
+        notes->accepted = notes->rejected = 0;
+    }
+    if ((notes->accepted | notes->rejected) & bit) {
+        return notes->accepted & bit;
+    }
+    const bool selects = frames_select(live, hv_call_stack(call), &lasting);
+    atomic_thread_fence(memory_order_acquire);
+    if (lasting && version % 2 == 0 && version == HV_LOAD(hv_rules.version)) {
+        *(selects ? &notes->accepted : &notes->rejected) |= bit;
+    }
+    return selects;
 }
 
 static bool in_time(const struct hv_armed_rule *armed) {
@@ -63,9 +100,9 @@ bool hv_selects(const struct hv_live_rule *live, struct hv_call_facts *call) {
            (!hv_rule_has(rule, HV_TERM_OVER) ||
             hv_reaches_share(hv_account_used(), request->size, hv_view.levels.maxmemory,
                              rule->over)) &&
-           globs_select(live, false, call) &&
-           (!hv_rule_has(rule, HV_TERM_SITE) || hv_stack_id(hv_call_stack(call)) == rule->site) &&
-           globs_select(live, true, call) &&
+           (!(hv_rule_has(rule, HV_TERM_EXE) || hv_rule_has(rule, HV_TERM_THREAD)) ||
+            names_select(live)) &&
+           (!hv_rule_looks_at_stack(rule) || stack_selects(live, call)) &&
            (!hv_rule_has(rule, HV_TERM_TABLE) || hv_grows_a_table(call));
 }
 

@@ -9,10 +9,12 @@
 /* The only one of these that needs no lock. */
 bool hv_ledger_is_empty(void);
 
-/* Returns false when memory runs out. `displaced` receives any entry that had the same address. */
-bool hv_ledger_insert(const struct hv_ledger_entry *entry, struct hv_ledger_entry *displaced);
+/* Returns the block's entry for the caller to fill in, or NULL when memory runs out. Its address is
+ * 0 unless it stood for another block at that address. Leave its link alone. */
+struct hv_ledger_entry *hv_ledger_claim(uintptr_t address);
 
-struct hv_ledger_entry hv_ledger_remove(uintptr_t address);
+/* Returns what was the block's entry, now with the address 0, or NULL. It lasts until a claim. */
+const struct hv_ledger_entry *hv_ledger_remove(uintptr_t address);
 
 /* Hands a closed scope's blocks to the scope around it, or to 0, and returns the largest of them.
  */

@@ -70,8 +70,7 @@ uint32_t hv_sites_add(const struct hv_stack *stack) {
     return entry ? (entry - 1) % HV_SITES_MAX : HV_NONE;
 }
 
-void hv_sites_count_call(const struct hv_stack *stack, enum hv_call call, uint64_t size) {
-    const uint32_t index = hv_sites_add(stack);
+void hv_sites_count_call(uint32_t index, enum hv_call call, uint64_t size) {
     if (index != HV_NONE && hv_block->sites[index].calls++ == 0) {
         hv_block->sites[index].call = call;
         hv_block->sites[index].size = size;

@@ -8,7 +8,8 @@
  * the calling thread's own, so that its code is still loaded. Hold the lock. */
 uint32_t hv_sites_add(const struct hv_stack *stack);
 
-/* Counts a call for the census of sites that a sweep starts with. Hold the lock. */
-void hv_sites_count_call(const struct hv_stack *stack, enum hv_call call, uint64_t size);
+/* Counts a call for the census of sites that a sweep starts with. `index` may be HV_NONE. Hold the
+ * lock. */
+void hv_sites_count_call(uint32_t index, enum hv_call call, uint64_t size);
 
 #endif

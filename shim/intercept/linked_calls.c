@@ -106,18 +106,10 @@ static uintptr_t on_allocate(HV_DETOUR_PARAMETERS, hv_detour_tag tag) {
     return allocate(&THIS_CALL, HV_CALLER());
 }
 
-/* The common path gives a block back when it finds no room for it, and the full path then asks
- * again. That would show in the allocator's own statistics, which Redis reports. So it looks first,
- * allowing for rounding. */
-HV_INLINE bool has_room_for(size_t size) {
-    const int64_t most = (int64_t)(size + size / 4 + alignof(max_align_t));
-    return HV_LOAD(hv_self.lane->net) + most <= HV_LOAD(hv_self.lane->ceiling);
-}
-
 /* For the busiest entries, which have at most three arguments and no alignment. */
 HV_INLINE uintptr_t allocate_plainly(const struct hv_entry *entry, size_t size, bool zeroed,
                                      uintptr_t w0, uintptr_t w1, uintptr_t w2) {
-    if (hv_common_admits(size, zeroed) && HV_LIKELY(has_room_for(size))) {
+    if (hv_common_admits(size, zeroed) && HV_LIKELY(hv_common_has_room(size))) {
         hv_self.mode = HV_MODE_INSIDE;
         void *block = (void *)entry->original(w0, w1, w2, 0, 0, 0);
         const size_t usable = block ? hv_fresh_usable_size(&hv_linked.heap, block, size) : 0;
@@ -149,7 +141,7 @@ static uintptr_t on_release(HV_DETOUR_PARAMETERS, hv_detour_tag tag) {
     if (HV_UNLIKELY(!w0 || hv_self.mode != HV_MODE_HOST)) {
         return entry->original(w0, w1, w2, 0, 0, 0);
     }
-    if (HV_LIKELY(hv_common_retire(&hv_linked.heap, (void *)w0, false)) ||
+    if (HV_LIKELY(hv_common_retire(&hv_linked.heap, (void *)w0)) ||
         hv_retire(&hv_linked.heap, (void *)w0)) {
         hv_self.mode = HV_MODE_INSIDE;
         (void)entry->original(w0, w1, w2, 0, 0, 0);

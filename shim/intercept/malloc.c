@@ -6,18 +6,20 @@
  *   intercept/  What the program calls: malloc.c, new.c (C++), mallocx.c (jemalloc), fork.c, and
  *               api.c for heapvise.h. linked.c reaches an allocator that is linked into the
  *               program. serve.c picks a call's path, and start.c starts the shim.
- *   core/       One call's path. common_path.h only counts. full_path.c asks select.c and decide.c,
- *               then calls the real allocator in next.c. in_force.c and scope.c hold the settings.
- *               forking.c and inherit.c are the path of a fork.
+ *   core/       One call's path. common_path.h only counts, and short_path.c also recognises a
+ *               stack. full_path.c asks select.c and decide.c, then calls the real allocator in
+ *               next.c. in_force.c and scope.c hold the settings. forking.c and inherit.c are the
+ *               path of a fork.
  *   tables/     Recognising hash tables, and their resizes.
  *   evidence/   What the report is made from: faults, sites, and who holds each block.
  *   process/    This process's accounts, limit and timeline; its parent and its children.
- *   stack/      Walking stacks with libunwind, and matching them against globs.
+ *   stack/      Walking stacks with libunwind, recognising them, and matching them against globs.
  *   control/    The settings grammar and the control block, shared with the tool.
  *   platform/   What depends on the processor, the kernel or the version of glibc.
  *
  * Inside a wrapper the shim uses no heap, keeps no descriptor, and reaches no cancellation point.
  */
+#include "core/arena.h"
 #include "core/next.h"
 #include "intercept/serve.h"
 
@@ -48,8 +50,7 @@ void free_aligned_sized(void *block, size_t alignment, size_t size);
 static void free_with_size(void *block, size_t alignment, size_t size) {
     if (!hv_first.free_sized || !hv_first.free_aligned_sized) {
         hv_free(&hv_first, block);
-    } else if (block &&
-               (hv_common_retire(&hv_first, block, false) || hv_retire(&hv_first, block))) {
+    } else if (block && (hv_common_retire(&hv_first, block) || hv_retire(&hv_first, block))) {
         const enum hv_mode mode = hv_self.mode;
         hv_self.mode = HV_MODE_INSIDE;
         if (alignment) {

@@ -91,7 +91,7 @@ HV_EXPORT size_t xallocx(void *block, size_t size, size_t extra, int flags) {
 HV_EXPORT void dallocx(void *block, int flags) {
     if (!hv_first.dallocx) {
         hv_free(&hv_first, block);
-    } else if (hv_common_retire(&hv_first, block, false) || hv_retire(&hv_first, block)) {
+    } else if (hv_common_retire(&hv_first, block) || hv_retire(&hv_first, block)) {
         hv_first.dallocx(block, flags);
     }
 }
@@ -99,7 +99,7 @@ HV_EXPORT void dallocx(void *block, int flags) {
 HV_EXPORT void sdallocx(void *block, size_t size, int flags) {
     if (!hv_first.sdallocx) {
         hv_free(&hv_first, block);
-    } else if (hv_common_retire(&hv_first, block, false) || hv_retire(&hv_first, block)) {
+    } else if (hv_common_retire(&hv_first, block) || hv_retire(&hv_first, block)) {
         hv_first.sdallocx(block, size, flags);
     }
 }

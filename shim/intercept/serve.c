@@ -1,6 +1,8 @@
 #include "intercept/serve.h"
 
+#include "core/arena.h"
 #include "core/full_path.h"
+#include "core/short_path.h"
 #include "intercept/start.h"
 
 #include <errno.h>
@@ -18,7 +20,14 @@ static void *move_out_of_arena(const struct hv_request *request) {
     return block;
 }
 
-void *hv_serve(const struct hv_request *request) {
+/* For a call that is not the program's. */
+static void *pass_on(const struct hv_request *request) {
+    void *block = request->forward(request);
+    hv_page_size_note(block, HV_PAGE);
+    return block;
+}
+
+static __attribute__((noinline)) void *serve_fully(const struct hv_request *request) {
     if (HV_UNLIKELY(request->size == HV_HOPELESS_SIZE)) {
         errno = ENOMEM;
         return NULL;
@@ -34,7 +43,7 @@ void *hv_serve(const struct hv_request *request) {
     }
     const int saved_errno = errno;
     if (!hv_enter()) {
-        return request->forward(request);
+        return pass_on(request);
     }
     void *block = hv_full_path(request);
     hv_leave();
@@ -42,6 +51,11 @@ void *hv_serve(const struct hv_request *request) {
         errno = saved_errno;
     }
     return block;
+}
+
+void *hv_serve(const struct hv_request *request) {
+    void *block = hv_short_allocate(request);
+    return block ? block : serve_fully(request);
 }
 
 int hv_serve_into(void **result, const struct hv_request *request) {
@@ -73,7 +87,7 @@ bool hv_retire(const struct hv_allocator *allocator, void *block) {
         return false;
     }
     const int saved_errno = errno;
-    if (hv_enter()) {
+    if (!hv_short_retire(allocator, block) && hv_enter()) {
         hv_full_path_release(allocator, block);
         hv_leave();
     }
@@ -82,8 +96,7 @@ bool hv_retire(const struct hv_allocator *allocator, void *block) {
 }
 
 void hv_free_otherwise(const struct hv_allocator *allocator, void *block) {
-    if ((!allocator->is_glibc && hv_common_retire(allocator, block, false)) ||
-        hv_retire(allocator, block)) {
+    if (hv_common_retire(allocator, block) || hv_retire(allocator, block)) {
         const enum hv_mode mode = hv_self.mode;
         hv_self.mode = HV_MODE_INSIDE;
         allocator->free(block);

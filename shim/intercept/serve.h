@@ -11,7 +11,8 @@
 /* A size that no program asks for. The full path refuses it, and counts neither call nor fault. */
 #define HV_HOPELESS_SIZE (SIZE_MAX / 7 * 6)
 
-/* The full path. Returns the block with errno unchanged, or NULL with errno set. */
+/* The short path, or else the full one. Returns the block with errno unchanged, or NULL with errno
+ * set. */
 void *hv_serve(const struct hv_request *request);
 
 /* The same with posix_memalign's manners: checks the alignment, leaves errno alone, and returns 0
@@ -21,15 +22,14 @@ int hv_serve_into(void **result, const struct hv_request *request);
 /* The same with xallocx's: a failure leaves the block's size as it was. Returns that size. */
 size_t hv_serve_in_place(const struct hv_request *request);
 
-/* The full path for a free. Returns whether the caller should now hand the block back. */
+/* The same two paths for a free. Returns whether the caller should now hand the block back. */
 bool hv_retire(const struct hv_allocator *allocator, void *block);
 
-/* free(), for every case but a small block of glibc's. */
+/* free(), for every case but the commonest. */
 void hv_free_otherwise(const struct hv_allocator *allocator, void *block);
 
 HV_INLINE void hv_free(const struct hv_allocator *allocator, void *block) {
-    if (HV_LIKELY(block) && HV_LIKELY(allocator->is_glibc) &&
-        HV_LIKELY(hv_common_retire(allocator, block, true))) {
+    if (HV_LIKELY(hv_common_retire_at_once(allocator, block))) {
         allocator->free(block);
     } else if (block) {
         hv_free_otherwise(allocator, block);

@@ -17,6 +17,11 @@ const char *hv_variable(const char *name);
 /* The address just past the calling thread's stack. */
 uintptr_t hv_stack_top(void);
 
+enum {
+    HV_GLIBC_FLAG_BITS = 3,
+    HV_GLIBC_MAPPED = 2,
+};
+
 /* glibc keeps a block's size in the word before it, with flags in the low three bits. Reading that
  * word, in place of calling malloc_usable_size(), halves the shim's cost. */
 HV_INLINE size_t hv_glibc_header(const void *block) {
@@ -26,12 +31,12 @@ HV_INLINE size_t hv_glibc_header(const void *block) {
 /* Whether the block has a mapping of its own. Only glibc can tell the usable size of such a block.
  */
 HV_INLINE bool hv_glibc_is_mapped(const void *block) {
-    return hv_glibc_header(block) & 2;
+    return hv_glibc_header(block) & HV_GLIBC_MAPPED;
 }
 
 /* The usable size of any other block. */
 HV_INLINE size_t hv_glibc_heap_size(const void *block) {
-    return (hv_glibc_header(block) & ~(size_t)7) - sizeof(size_t);
+    return (hv_glibc_header(block) >> HV_GLIBC_FLAG_BITS << HV_GLIBC_FLAG_BITS) - sizeof(size_t);
 }
 
 #pragma GCC visibility pop

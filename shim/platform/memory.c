@@ -37,6 +37,14 @@ void hv_unmap(void *memory, size_t size) {
     }
 }
 
+void *hv_remap(void *memory, size_t size, size_t new_size) {
+    if (!memory) {
+        return hv_map(new_size);
+    }
+    const long address = syscall(SYS_mremap, memory, size, new_size, MREMAP_MAYMOVE);
+    return address == -1 ? NULL : (void *)address;
+}
+
 /* rt_sigprocmask copies the new mask in before it checks `how`. With a bad `how` it changes
  * nothing, and its error tells whether the copy worked. */
 bool hv_page_is_readable(uintptr_t address) {

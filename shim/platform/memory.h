@@ -21,6 +21,9 @@ void hv_memory_init(void);
 void *hv_map(size_t size);
 void hv_unmap(void *memory, size_t size);
 
+/* Enlarges such memory, which may be NULL, and may move it. On failure it is intact. */
+void *hv_remap(void *memory, size_t size, size_t new_size);
+
 /* Asks the kernel. May change errno. */
 bool hv_page_is_readable(uintptr_t address);
 

@@ -17,13 +17,14 @@ enum hv_mode {
  * above keep their most used fields here too, so that the common path looks up only one TLS
  * address. */
 struct hv_thread {
-    uint64_t generation;  /* the one that its view of the settings reflects, or 0 if it has none */
+    uint64_t generation;  /* the one that its view of the settings reflects, plus flags */
     struct hv_lane *lane; /* its counter; NULL before its first call, or if all were taken */
     enum hv_mode mode;
 };
 
-/* Added to a thread's `generation`, this keeps it off the common path. */
+/* Added to a thread's `generation`, each of these keeps it off the common path. */
 #define HV_WATCHED (UINT64_C(1) << 63)
+#define HV_LANELESS (UINT64_C(1) << 62)
 
 extern __thread struct hv_thread hv_self;
 

@@ -218,7 +218,7 @@ static struct hv_lane *abandoned_lane(void) {
     return NULL;
 }
 
-void hv_account_join(void) {
+uint32_t hv_account_join(void) {
     struct hv_lane *lane = abandoned_lane();
     if (!lane && lane_count < HV_LANES_MAX) {
         lane = &lanes[lane_count];
@@ -230,6 +230,7 @@ void hv_account_join(void) {
         lane->thread = gettid();
     }
     hv_self.lane = lane;
+    return lane ? (uint32_t)(lane - lanes) : HV_NONE;
 }
 
 void hv_account_inherit(void) {

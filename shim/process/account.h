@@ -67,8 +67,9 @@ uint64_t hv_account_used(void);
 
 /* The rest need the lock. */
 
-/* Finds the calling thread a lane. Without one it still works, but takes the lock every time. */
-void hv_account_join(void);
+/* Finds the calling thread a lane, and returns its number, or HV_NONE. Without one the thread still
+ * works, but takes the lock every time. */
+uint32_t hv_account_join(void);
 
 /* Brings the peak up to date, and takes back every grant. Call before the room changes. */
 void hv_account_revoke(void);

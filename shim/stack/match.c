@@ -51,8 +51,8 @@ static bool frame_matches(uintptr_t pc, enum hv_term term, const char *text, siz
     return *lasting && hv_symbols_match(&module, pc - 1 - object.bias, text, length);
 }
 
-static __attribute__((noinline)) bool work_out(const struct hv_stack_frame *frame,
-                                               const struct hv_stack_glob *glob) {
+static __attribute__((noinline)) bool
+work_out(const struct hv_stack_frame *frame, const struct hv_stack_glob *glob, bool *all_lasting) {
     static size_t turn;
     hv_lock();
     /* The rule may have changed since its key was read, so file the answer by what was matched. */
@@ -68,10 +68,12 @@ static __attribute__((noinline)) bool work_out(const struct hv_stack_frame *fram
         set[way < WAYS ? way : turn++ % WAYS] = asked | matches;
     }
     hv_unlock();
+    *all_lasting &= lasting;
     return matches;
 }
 
-HV_INLINE bool answer(const struct hv_stack_frame *frame, const struct hv_stack_glob *glob) {
+HV_INLINE bool answer(const struct hv_stack_frame *frame, const struct hv_stack_glob *glob,
+                      bool *lasting) {
     const uint64_t asked = question(frame, glob->key);
     _Atomic uint64_t *set = set_for(asked);
     for (size_t way = 0; way < WAYS; way++) {
@@ -80,18 +82,18 @@ HV_INLINE bool answer(const struct hv_stack_frame *frame, const struct hv_stack_
             return difference;
         }
     }
-    return work_out(frame, glob);
+    return work_out(frame, glob, lasting);
 }
 
 bool hv_stack_matches(const struct hv_stack *stack, const struct hv_stack_glob *glob,
-                      uintptr_t boundary) {
+                      uintptr_t boundary, bool *lasting) {
     struct hv_stack deeper;
     for (size_t part = 0; part < PARTS_MAX; part++) {
         for (uint32_t i = 0; i < stack->depth; i++) {
             if (stack->frames[i].pc == boundary) {
                 return false;
             }
-            if (answer(&stack->frames[i], glob)) {
+            if (answer(&stack->frames[i], glob, lasting)) {
                 return true;
             }
         }

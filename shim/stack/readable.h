@@ -17,10 +17,15 @@ extern __thread struct hv_readable hv_readable;
 
 bool hv_readable_extend(uintptr_t address);
 
+/* Whether it is in the part of the thread's own stack that is known to be readable. */
+HV_INLINE bool hv_is_own_stack(uintptr_t address) {
+    return address - hv_readable.start < hv_readable.size;
+}
+
 /* Reads a word of a stack, or returns false if `address` is bad. */
 HV_INLINE bool hv_stack_read(uintptr_t address, uintptr_t *word) {
-    if (HV_UNLIKELY(address % sizeof *word || (address - hv_readable.start >= hv_readable.size &&
-                                               !hv_readable_extend(address)))) {
+    if (HV_UNLIKELY(address % sizeof *word ||
+                    (!hv_is_own_stack(address) && !hv_readable_extend(address)))) {
         return false;
     }
     *word = *(const uintptr_t *)address;

@@ -110,23 +110,79 @@ static __attribute__((noinline)) struct hv_origin step_over_signal(uintptr_t sp)
     return frame;
 }
 
-/* The caller's frame, with pc 0 if there is none. */
-HV_INLINE struct hv_origin step_out(struct hv_origin frame, struct hv_step step) {
+/* A walk that leaves a trail. */
+struct tracker {
+    struct hv_trail *trail;
+    bool lost;          /* the trail is not enough to repeat the walk */
+    bool bp_is_noted;   /* the present frame's */
+    uintptr_t bp_place; /* where that was read, or 0 if it is the origin's */
+};
+
+HV_INLINE void note_word(struct tracker *tracker, uintptr_t place, uintptr_t word) {
+    struct hv_trail *trail = tracker->trail;
+    tracker->lost |= trail->word_count == HV_TRAIL_WORDS_MAX;
+    if (!tracker->lost) {
+        trail->words[trail->word_count++] = (struct hv_sighting){place, word};
+    }
+}
+
+/* Code with no frame pointer keeps anything in bp, so it is noted only once a step depends on it.
+ */
+HV_INLINE void note_bp(struct tracker *tracker, uintptr_t bp) {
+    if (!tracker->bp_place) {
+        tracker->trail->uses_bp = true;
+    } else if (!tracker->bp_is_noted) {
+        note_word(tracker, tracker->bp_place, bp);
+    }
+    tracker->bp_is_noted = true;
+}
+
+/* Generated code is in no object, and so has the identity 0 until a library takes its place. */
+static void note_object(struct tracker *tracker, uintptr_t pc, const struct hv_object *object) {
+    struct hv_trail *trail = tracker->trail;
+    const uint32_t count = trail->object_count;
+    if ((object->end && !object->identity) ||
+        (count && hv_object_holds(object, trail->objects[count - 1].place))) {
+        return;
+    }
+    tracker->lost |= count == HV_TRAIL_OBJECTS_MAX;
+    if (!tracker->lost) {
+        trail->objects[trail->object_count++] = (struct hv_sighting){pc - 1, object->identity};
+    }
+}
+
+/* The caller's frame, with pc 0 if there is none. `tracker` may be NULL. */
+HV_INLINE struct hv_origin step_out(struct hv_origin frame, struct hv_step step,
+                                    struct tracker *tracker) {
     if (HV_UNLIKELY(step.kind > HV_STEP_FROM_BP)) {
+        if (tracker) {
+            tracker->lost = true;
+        }
         return step.kind == HV_STEP_SIGNAL ? step_over_signal(frame.sp) : step_slowly(frame);
     }
-    const uintptr_t base = step.kind == HV_STEP_FROM_SP ? frame.sp : frame.bp;
-    struct hv_origin caller = {.sp = base + step.sp * sizeof base, .bp = frame.bp};
-    if (step.kind == HV_STEP_LAST || caller.sp <= frame.sp ||
-        !hv_stack_read(base + step.pc * sizeof base, &caller.pc) ||
-        (step.bp != HV_STEP_NOWHERE && !hv_stack_read(base + step.bp * sizeof base, &caller.bp))) {
-        caller.pc = 0;
+    if (tracker && step.kind == HV_STEP_FROM_BP) {
+        note_bp(tracker, frame.bp);
     }
-    caller.pc = hv_unsigned_address(caller.pc);
+    const uintptr_t base = step.kind == HV_STEP_FROM_SP ? frame.sp : frame.bp;
+    const uintptr_t pc_place = base + step.pc * sizeof base;
+    const uintptr_t bp_place = base + step.bp * sizeof base;
+    struct hv_origin caller = {.sp = base + step.sp * sizeof base, .bp = frame.bp};
+    if (step.kind == HV_STEP_LAST || caller.sp <= frame.sp) {
+        return caller;
+    }
+    const bool read = hv_stack_read(pc_place, &caller.pc) &&
+                      (step.bp == HV_STEP_NOWHERE || hv_stack_read(bp_place, &caller.bp));
+    if (tracker) {
+        tracker->lost |= !read;
+        note_word(tracker, pc_place, caller.pc);
+        tracker->bp_is_noted &= step.bp == HV_STEP_NOWHERE;
+        tracker->bp_place = step.bp == HV_STEP_NOWHERE ? tracker->bp_place : bp_place;
+    }
+    caller.pc = read ? hv_unsigned_address(caller.pc) : 0;
     return caller;
 }
 
-void hv_stack_capture(struct hv_stack *stack, struct hv_origin origin) {
+HV_INLINE void walk(struct hv_stack *stack, struct hv_origin origin, struct tracker *tracker) {
     struct hv_object object;
     object.start = object.end = 0;
     hv_readable.foreign_page = 0;
@@ -137,13 +193,50 @@ void hv_stack_capture(struct hv_stack *stack, struct hv_origin origin) {
         if (HV_UNLIKELY(!recall(origin.pc, &known))) {
             known = look_up(origin.pc, &object);
             identity = object.identity;
+            if (tracker) {
+                note_object(tracker, origin.pc, &object);
+            }
         }
         stack->frames[depth] = (struct hv_stack_frame){origin.pc, known.key, identity};
         depth += !known.step.in_shim;
-        origin = step_out(origin, known.step);
+        origin = step_out(origin, known.step, tracker);
     }
     stack->depth = depth;
     stack->rest = origin;
+}
+
+void hv_stack_capture(struct hv_stack *stack, struct hv_origin origin) {
+    walk(stack, origin, NULL);
+}
+
+static void walk_tracked(struct hv_stack *stack, struct hv_origin origin, struct tracker *tracker) {
+    struct tracker local = *tracker; /* so that it can stay in registers */
+    walk(stack, origin, &local);
+    *tracker = local;
+}
+
+bool hv_stack_capture_trail(struct hv_stack *stack, struct hv_origin origin,
+                            struct hv_trail *trail) {
+    /* Until libunwind has been tried, a step is only a guess. */
+    struct tracker tracker = {.trail = trail, .lost = !hv_unwinder_tried()};
+    trail->uses_bp = false;
+    trail->word_count = trail->object_count = 0;
+    walk_tracked(stack, origin, &tracker);
+    if (tracker.lost) {
+        return false;
+    }
+    const uint32_t first_words = trail->word_count;
+    const uint32_t first_objects = trail->object_count;
+    struct hv_stack deeper;
+    for (origin = stack->rest; origin.pc && !tracker.lost; origin = deeper.rest) {
+        walk_tracked(&deeper, origin, &tracker);
+    }
+    trail->is_whole = !tracker.lost;
+    if (tracker.lost) {
+        trail->word_count = first_words;
+        trail->object_count = first_objects;
+    }
+    return true;
 }
 
 uint64_t hv_stack_id(const struct hv_stack *stack) {

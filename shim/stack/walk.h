@@ -19,6 +19,35 @@ struct hv_stack {
 /* Takes up to HV_STACK_MAX frames, from `origin` outwards. */
 void hv_stack_capture(struct hv_stack *stack, struct hv_origin origin);
 
+/* A place that a walk looked at, and what it found there. */
+struct hv_sighting {
+    uintptr_t place;
+    uint64_t found;
+};
+
+enum {
+    HV_TRAIL_WORDS_MAX = 160,
+    HV_TRAIL_OBJECTS_MAX = 16,
+};
+
+/* Everything that decided a walk, apart from the pc and sp that it began with. Another walk that
+ * begins with those, and finds all of this unchanged, must give the same frames. */
+struct hv_trail {
+    bool uses_bp;  /* the bp that it began with counted too */
+    bool is_whole; /* it covers the frames past HV_STACK_MAX too */
+    uint32_t word_count, object_count;
+    /* Each return address, and each saved bp that a frame's size depended on; innermost first. */
+    struct hv_sighting *words;
+    /* An address in each run of frames whose code can be unloaded, and its object's identity. */
+    struct hv_sighting objects[HV_TRAIL_OBJECTS_MAX];
+};
+
+/* As hv_stack_capture(), and writes the trail too. `trail->words` must have room for
+ * HV_TRAIL_WORDS_MAX. Returns false if no trail can tell whether the walk would go the same way
+ * again: it passed a signal, a frame with complex rules, or memory that it could not read. */
+bool hv_stack_capture_trail(struct hv_stack *stack, struct hv_origin origin,
+                            struct hv_trail *trail);
+
 /* The site's id: the same in every run of the same binaries. */
 uint64_t hv_stack_id(const struct hv_stack *stack);
 

@@ -19,13 +19,13 @@
 #ifndef HV_TABLES_DETECTOR_H
 #define HV_TABLES_DETECTOR_H
 
+#include "tables/sieve.h"
 #include "tables/tally.h"
 
 #pragma GCC visibility push(hidden)
 
 enum {
     HV_FOLLOWED_MAX = 1 << 19,
-    HV_SMALL_BLOCK = 4096, /* a smaller one is followed only while its path shows promise */
     HV_SMALLEST_TABLE = 32,
     HV_SETTLING_CALLS = 8, /* after this many calls, a thread has prepared its new block */
 };

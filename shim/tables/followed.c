@@ -96,11 +96,15 @@ struct hv_followed *hv_followed_new(void) {
     return block;
 }
 
-static void count_in_sieve(uintptr_t address, int change) {
-    _Atomic uint8_t *counter = hv_followed_at(address);
+static void step_counter(_Atomic uint8_t *counter, int change) {
     if (HV_LOAD(*counter) < UINT8_MAX) {
         HV_STORE(*counter, (uint8_t)(HV_LOAD(*counter) + change));
     }
+}
+
+static void count_in_sieve(uintptr_t address, int change) {
+    step_counter(hv_followed_at(address), change);
+    step_counter(hv_coarsely_followed_at(address), change);
 }
 
 void hv_followed_index(struct hv_followed *block) {

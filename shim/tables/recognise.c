@@ -20,7 +20,6 @@ enum {
         1000,           /* how many calls a thread is taken to have made while it was not watched */
     REVIEW_CALLS = 256, /* unwatched, a thread reviews after this many full paths, */
     REVIEW_BYTES = 32 * 1024, /* or when its share of the heap has moved this far */
-    SMALLEST_PLAIN = 128,     /* of the tables that are not zeroed powers of two */
     FIRST_FRESH_START = 1024 * 1024,
 };
 
@@ -130,7 +129,7 @@ bool hv_tables_wants(const struct hv_table_call *call) {
         if (!classic && !hv_view.levels.guard) {
             return false;
         }
-        if (call->size < (classic ? HV_SMALLEST_TABLE : SMALLEST_PLAIN) ||
+        if (call->size < (classic ? HV_SMALLEST_TABLE : HV_SMALLEST_PLAIN) ||
             call->role == HV_ROLE_BYSTANDER) {
             bore(call, HV_BORED);
             return false;

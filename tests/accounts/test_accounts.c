@@ -28,6 +28,33 @@ static void assert_case_passes(const char *name, const char *setting) {
 Test(accounts, used_is_the_sum_of_usable_sizes_after_every_call) {
     assert_case_passes("exact", "--limit=off");
     assert_case_passes("exact", "--limit=1gb");
+    assert_case_passes("exact", "--fail=in:no_such_function");
+    assert_case_passes("exact", "--profile");
+}
+
+Test(accounts, a_page_that_is_used_again_for_another_size_counts_by_the_new_one) {
+    assert_case_passes("reuse", "--limit=off");
+    assert_case_passes("reuse", "--fail=in:no_such_function");
+}
+
+Test(accounts, a_profile_holds_exactly_the_blocks_that_are_left) {
+    for (size_t i = 0; i < sizeof allocators / sizeof *allocators; i++) {
+        const struct outcome run = run_case(allocators[i], "reuse", "--profile");
+        assert_status(run, 0);
+        long long bytes = 0;
+        long long blocks = 0;
+        size_t index = 0;
+        json_t *holding = NULL;
+        json_t *holdings = json_at(load_json(temp_path("report.json")), "processes.0.holdings");
+        json_array_foreach (holdings, index, holding) {
+            if (stack_has(json_at(holding, "stack"), "reuse")) {
+                bytes += integer_at(holding, "bytes");
+                blocks += integer_at(holding, "blocks");
+            }
+        }
+        cr_assert_eq(blocks, 3000);
+        cr_assert_eq(bytes, strtoll(run.out, NULL, 10));
+    }
 }
 
 Test(accounts, one_threads_peak_is_exact_and_survives_sigkill) {

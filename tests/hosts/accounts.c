@@ -83,6 +83,36 @@ static void exact(void) {
     }
 }
 
+/* Fills pages with blocks of one size, and frees them so that the next size gets those pages. The
+ * last round's blocks stay, and their bytes are printed. */
+static void reuse(void) {
+    enum {
+        BLOCKS = 3000,
+        ROUNDS = 36
+    };
+    static void *blocks[BLOCKS];
+    const uint64_t before = heapvise_used();
+    uint64_t state = 1;
+    uint64_t held = 0;
+    for (size_t round = 0; round <= ROUNDS; round++) {
+        const size_t size = 1 + draw(&state, round % 5 ? 600 : 5000);
+        for (size_t i = 0; i < BLOCKS; i++) {
+            free(blocks[i]);
+        }
+        CHECK(heapvise_used() == before, "round %zu: %lu, not %lu\n", round, heapvise_used(),
+              before);
+        held = 0;
+        for (size_t i = 0; i < BLOCKS; i++) {
+            blocks[i] = allocate_by(round % 2 ? round / 2 % 7 : 0, size);
+            held += malloc_usable_size(blocks[i]);
+        }
+        CHECK(heapvise_used() == before + held, "round %zu: %lu, not %lu\n", round, heapvise_used(),
+              before + held);
+    }
+    char line[32];
+    CHECK(write(1, line, (size_t)snprintf(line, sizeof line, "%lu", held)) > 0, "write\n");
+}
+
 /* Prints the true peak, which small blocks reach and leave without ever taking the lock. */
 static void peak(void) {
     static void *blocks[40];
@@ -274,8 +304,8 @@ int main(int argc, char **argv) {
     static const struct {
         const char *name;
         void (*run)(void);
-    } cases[] = {{"exact", exact}, {"peak", peak},   {"edge", edge},
-                 {"race", race},   {"churn", churn}, {"idle", idle}};
+    } cases[] = {{"exact", exact}, {"peak", peak}, {"edge", edge},  {"race", race},
+                 {"churn", churn}, {"idle", idle}, {"reuse", reuse}};
     CHECK(argc == 2 && heapvise_present(), "no case, or no shim\n");
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         if (strcmp(argv[1], cases[i].name) == 0) {

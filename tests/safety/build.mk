@@ -4,6 +4,18 @@ HOST_LIBS_safety_startup := -L$(SAFETY_HOSTS) -lsafety_early -Wl,-rpath,'$$ORIGI
 $(SAFETY_HOSTS)/safety_startup: | $(SAFETY_HOSTS)/libsafety_early.so
 $(BUILD)/tests/safety: $(call objects,shim/stack/cfi.c)
 
+# A copy of the tool, beside a shim that checks each recent stack against a full walk.
+AUDITED := $(BUILD)/tests/audited
+AUDIT_OBJECT := $(call objects,tests/safety/audited/audit.c)
+$(AUDIT_OBJECT): PART_CFLAGS := $(SHIM_CFLAGS)
+$(AUDITED)/lib/libheapvise.so: $(SHIM_OBJECTS) $(AUDIT_OBJECT) $(LIBCONTROL) shim/exports.map
+	@mkdir -p $(@D)
+	$(link_shim) -Wl,--wrap=hv_recent_find
+$(AUDITED)/bin/heapvise: $(HEAPVISE)
+	@mkdir -p $(@D)
+	cp $< $@
+TEST_PRODUCTS += $(AUDITED)/lib/libheapvise.so $(AUDITED)/bin/heapvise
+
 # arm64 has more kinds of frame: with a signed return address, and with no frame pointer.
 ifeq ($(MACHINE),aarch64)
 HOST_FLAGS_safety_frames := -mbranch-protection=standard
@@ -24,6 +36,7 @@ $(SAFETY_HOSTS)/safety_$(1): tests/hosts/$(2) $(wildcard tests/hosts/safety*.h) 
 TEST_PRODUCTS += $(SAFETY_HOSTS)/safety_$(1)
 endef
 $(eval $(call safety_variant,non-pie,safety_cxx.cpp,g++ -std=gnu++17 -fno-pie -no-pie))
+$(eval $(call safety_variant,recent-framed,safety_recent.c,gcc -fno-omit-frame-pointer))
 $(eval $(call safety_variant,asan,safety_bugs.c,gcc -fsanitize=address))
 $(eval $(call safety_variant,asan-cxx,safety_cxx.cpp,g++ -std=gnu++17 -fsanitize=address))
 $(eval $(call safety_variant,lsan,safety_bugs.c,gcc -fsanitize=leak))

@@ -28,8 +28,20 @@ struct outcome run_over(const char *allocator, word_list argv) {
 }
 
 word_list under(const char *rule, const char *report) {
-    return joined(WORDS(heapvise_path(), "run", "--quiet"),
+    const char *log = temp_path("audit.log");
+    write_file(log, "");
+    cr_assert_eq(setenv("AUDIT_LOG", log, 1), 0);
+    return joined(WORDS(build_path("tests/audited/bin/heapvise"), "run", "--quiet"),
                   WORDS("--json", report, "--fail", rule));
+}
+
+long stacks_audited(void) {
+    long most = 0;
+    for (char *line = read_file(temp_path("audit.log")); *line; line++) {
+        const long count = strtol(line, &line, 10);
+        most = count > most ? count : most;
+    }
+    return most;
 }
 
 static void check_report(struct trial trial, json_t *report, const char *label) {

@@ -49,7 +49,12 @@ word_list joined(word_list first, word_list second);
 /* Runs a command over an allocator. */
 struct outcome run_over(const char *allocator, word_list argv);
 
-/* The words that start a program under the shim with one rule, saving the report. */
+/* The words that start a program with one rule, saving the report. The shim is the audited one,
+ * which checks each stack that it recognises against a full walk: see audited/audit.c. */
 word_list under(const char *rule, const char *report);
+
+/* How many it checked in the busiest process since the last under(), rounded down to a power of 2.
+ */
+long stacks_audited(void);
 
 #endif

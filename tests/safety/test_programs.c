@@ -14,6 +14,7 @@ static json_t *clean_report(const char *path) {
     cr_assert(json_is_true(json_at(report, "intercepted")));
     cr_assert_eq(integer_at(report, "fault_count"), 0);
     cr_assert_gt(integer_at(report, "memory.peak"), 10000);
+    cr_assert_geq(stacks_audited(), 8);
     return report;
 }
 
@@ -168,7 +169,7 @@ RedisTest(programs, redis_holds_saves_and_reloads_the_same_data) {
         assert_status(process_stop(redis.process, SIGTERM), 0);
     }
     cr_assert_str_eq(digests[0], digests[1]);
-    cr_assert_eq(integer_at(clean_report(path), "fork_count"), 1);
+    cr_assert_eq(integer_at(clean_report(path), "fork_count"), REDIS_START_FORKS + 1);
 }
 
 /* Once keys fill a table of 512 KiB, the next one asks for 1 MiB. */

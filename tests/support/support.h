@@ -189,6 +189,13 @@ enum redis_kind {
 /* What redis-server is in this test. */
 enum redis_kind redis_kind(void);
 
+/* How often it forks as it starts: on arm64 once, to test the kernel. */
+#ifdef __aarch64__
+#define REDIS_START_FORKS 1
+#else
+#define REDIS_START_FORKS 0
+#endif
+
 /* How many keys fill its table of `bytes`, so that one more makes the table double. */
 long redis_capacity(long bytes);
 

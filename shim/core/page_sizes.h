@@ -1,0 +1,43 @@
+/* The usable sizes of jemalloc's small blocks, by page. Asking jemalloc costs as much as the free.
+ *
+ * All the blocks that start on a page have one size, and the page keeps it while any of them lives.
+ * So if every new block leaves its size here, or wipes its page's entry, then an entry for a live
+ * block's page is right. Pages that share an entry only push each other out.
+ *
+ * Relaxed access is enough. An entry is written while a block on its page is live. jemalloc's own
+ * locks put that before any later use of the page, and the program's put it before the free. */
+#ifndef HV_CORE_PAGE_SIZES_H
+#define HV_CORE_PAGE_SIZES_H
+
+#include "platform/memory.h"
+
+#pragma GCC visibility push(hidden)
+
+enum {
+    HV_PAGE_SIZES = 4096
+};
+
+/* Each is a page's address plus a size. With a size of HV_PAGE, it matches no page that uses it. */
+extern _Atomic uintptr_t hv_page_sizes[HV_PAGE_SIZES];
+
+HV_INLINE _Atomic uintptr_t *hv_page_entry(const void *block) {
+    return &hv_page_sizes[(uintptr_t)block / HV_PAGE % HV_PAGE_SIZES];
+}
+
+/* The block's usable size, or HV_PAGE or more if that is not known. */
+HV_INLINE size_t hv_page_size_of(const void *block) {
+    return HV_LOAD(*hv_page_entry(block)) ^ (uintptr_t)block / HV_PAGE * HV_PAGE;
+}
+
+/* Call for every block that is new or resized. `usable` is HV_PAGE if it is that or more, or is not
+ * known. This writes only a change, so that threads don't compete for the entry. */
+HV_INLINE void hv_page_size_note(const void *block, size_t usable) {
+    const uintptr_t entry = (uintptr_t)block / HV_PAGE * HV_PAGE + usable;
+    if (HV_UNLIKELY(HV_LOAD(*hv_page_entry(block)) != entry)) {
+        HV_STORE(*hv_page_entry(block), entry);
+    }
+}
+
+#pragma GCC visibility pop
+
+#endif
