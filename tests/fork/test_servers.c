@@ -46,7 +46,7 @@ RedisTest(servers, a_held_bgsave_of_redis_completes_and_agrees_with_its_own_figu
         cr_assert_eq(server_info(redis, "current_save_keys_processed"), 0);
     }
     finish_save(redis);
-    assert_within(15, integer_at(report_now(), "forks.0.cow_peak"),
+    assert_within(15, integer_at(report_now(), text("forks.%d.cow_peak", REDIS_START_FORKS)),
                   server_info(redis, "rdb_last_cow_size"));
 }
 
@@ -64,7 +64,7 @@ static void assert_fork_refused(struct server redis, const char *reason) {
     json_t *report = report_now();
     cr_assert_str_eq(string_at(report, "faults.0.call"), "fork");
     cr_assert_str_eq(string_at(report, "faults.0.reason"), reason);
-    cr_assert_eq(integer_at(report, "fork_count"), 0);
+    cr_assert_eq(integer_at(report, "fork_count"), REDIS_START_FORKS);
 }
 
 RedisTest(servers, fail_gives_the_fork_error_of_redis) {
