@@ -7,8 +7,9 @@
 #
 # Debian's cross gcc conflicts with gcc-multilib, which the tests install. So nothing is installed:
 # the compiler and the arm64 packages are unpacked into roots of their own, in $ROOTS, and kept.
-# The emulated machine has one core and no network, and nothing that it writes is kept. $KERNEL names another
-# kernel for it, such as one with larger pages, and $CPU another of QEMU's processors.
+# The emulated machine has one core and no network, and nothing that it writes is kept. $CPU names
+# another of QEMU's processors for it. $KERNEL names another kernel: a file, or 16k for Debian 13's
+# with 16 KiB pages.
 set -euf
 
 cd "$(dirname "$0")/../.."
@@ -91,7 +92,16 @@ archive() {
     (cd "$1" && shift && find "$@" -print0 | cpio --quiet --null --create --format=newc --owner=0:0)
 }
 
+kernel() {
+    case ${KERNEL:-} in
+    '') find "$(guest_root)/boot" -name 'vmlinuz-*' ;;
+    16k) find "$(release=trixie && root_with arm64 linux-image-arm64-16k)/boot" -name 'vmlinuz-*' ;;
+    *) echo "$KERNEL" ;;
+    esac
+}
+
 run() {
+    kernel=$(kernel)
     root=$(guest_root)
     boot=$build/boot.$$
     trap 'rm -rf "$boot" "$boot.cpio" "$boot.log"' EXIT
@@ -111,7 +121,7 @@ run() {
     } >"$boot.cpio"
     qemu-system-aarch64 -M virt -cpu "${CPU:-neoverse-n1}" -smp 1 -m 4G \
         -nic none -display none -monitor none -serial stdio -no-reboot -initrd "$boot.cpio" \
-        -kernel "${KERNEL:-$(find "$root/boot" -name 'vmlinuz-*')}" \
+        -kernel "$kernel" \
         -append 'console=ttyAMA0 quiet loglevel=3 panic=-1 mitigations=off init_on_alloc=0' </dev/null | tee "$boot.log"
     grep -q '^The script ended with status 0' "$boot.log"
 }

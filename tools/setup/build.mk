@@ -37,8 +37,11 @@ test-arm64: arm64-packages
 	@$(MAKE) $(PARALLEL) --keep-going --output-sync=target $(SUITES_ARM64:%=emulated-%) emulated-guards
 	@echo "All suites passed."
 
+# The emulator translates a library again for each address that it is loaded at. So addresses are
+# random only for the suites that test what depends on that, and the rest run twice as fast.
+ADDRESSES = $(if $(filter rules linked sweep,$*),,setarch --addr-no-randomize)
 emulated-%:
-	@$(ARM64) run '$(subst ','\'',$(TEST_LAUNCHER_$*) $(BUILD)/arm64/tests/$* $(ARGS))'
+	@$(ARM64) run '$(ADDRESSES) $(subst ','\'',$(TEST_LAUNCHER_$*) $(BUILD)/arm64/tests/$* $(ARGS))'
 
 # Signed return addresses and landing pads need a newer processor, which is slower to emulate.
 emulated-guards:
