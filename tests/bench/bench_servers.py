@@ -1,10 +1,13 @@
 """Redis with and without the shim, and heapvise-kv beside Redis."""
 
 import csv
+import itertools
+import os
 import re
 import subprocess
 import time
-from contextlib import contextmanager
+from collections import defaultdict
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Iterator, Sequence
@@ -13,12 +16,15 @@ from measure import Cell, Figures, Setup, Table, interleave, ratios, run
 
 REDIS = ["redis-server", "--port", "0", "--save", ""]
 KEYS = 1_000_000
+COMMANDS = {"SET": KEYS, "GET": KEYS // 2}
+BURST = 20_000
+SOCKET_NUMBERS = itertools.count()
 
 
 @contextmanager
 def server(setup: Setup, command: Sequence[object]) -> Iterator[tuple[Path, int]]:
-    """Gives its socket and pid."""
-    socket = setup.scratch / "server.sock"
+    """Gives its socket and its own pid, which is not a launcher's."""
+    socket = setup.scratch / f"{next(SOCKET_NUMBERS)}.sock"
     process = subprocess.Popen([*map(str, command), "--unixsocket", str(socket)], cwd=setup.scratch,
                                stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     try:
@@ -27,28 +33,60 @@ def server(setup: Setup, command: Sequence[object]) -> Iterator[tuple[Path, int]
             if time.monotonic() > deadline or process.poll() is not None:
                 raise SystemExit(f"bench: {command} did not start")
             time.sleep(0.01)
-        yield socket, process.pid
+        info = run(["redis-cli", "-s", socket, "INFO"])
+        yield socket, int(re.findall(r"^process_id:(\d+)", info, re.MULTILINE)[0])
     finally:
         process.terminate()
         process.wait()
 
 
-def redis_throughput(setup: Setup) -> Table:
-    def throughput(launcher: Sequence[object]) -> Figures:
-        with server(setup, [*launcher, *REDIS]) as (socket, _):
-            lines = run(["redis-benchmark", "-s", socket, "-t", "set,get", "-P", 32, "-n", KEYS,
-                         "-r", KEYS, "--csv"]).splitlines()
-        return {row["test"]: float(row["rps"]) / 1000 for row in csv.DictReader(lines)}
+def processor_seconds(pid: int) -> float:
+    return sum(int(path.read_text().split()[0]) for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
 
-    shim = [setup.heapvise, "run", "--quiet", "--maxmemory", "4gb", "--limit", "8gb", "--guard", "90%", "--"]
-    samples = interleave({"bare": partial(throughput, []), "shim": partial(throughput, shim)},
-                         3 * setup.rounds)
-    table = Table("Redis, thousand commands/s", ["Bare", "Accounting and the guard check", "Share"])
-    for test in ("SET", "GET"):
-        bare, shimmed = samples["bare"][test], samples["shim"][test]
-        table.rows[test] = [Cell(bare), Cell(shimmed),
-                            Cell([100 * ratio for ratio in ratios(shimmed, bare)], "%", at_least=95)]
-    return table
+
+def send_burst(socket: Path, pid: int, test: str, core: int) -> Figures:
+    before = processor_seconds(pid)
+    lines = run(["taskset", "-c", core, "redis-benchmark", "-s", socket, "-t", test, "-P", 32, "-c", 25,
+                 "-n", BURST, "-r", KEYS, "--csv"]).splitlines()
+    return {"processor": processor_seconds(pid) - before,
+            "clock": BURST / float(next(csv.DictReader(lines))["rps"])}
+
+
+def redis_throughput(setup: Setup) -> Iterator[Table]:
+    """All the servers run at once, and take turns at short bursts of commands. So each meets the
+    machine in the same mood. A round adds up a server's bursts, the slow ones included."""
+    shim = [setup.heapvise, "run", "--quiet"]
+    # name: launcher, target for SET
+    modes: dict[str, tuple[list[object], float | None]] = {
+        "Bare": ([], None),
+        "Bare again, to show the noise": ([], None),
+        "The guard check": ([*shim, "--maxmemory", "4gb", "--limit", "8gb", "--guard", "90%", "--"], 95),
+        "An `in:` rule": ([*shim, "--fail", "in:no_such_function", "--"], 80),
+        "One that matches": ([*shim, "--fail", "in:readQueryFromClient,nth:1000000000", "--"], None),
+        "`--profile`": ([*shim, "--profile", "--"], 65),
+    }
+    cores = sorted(os.sched_getaffinity(0))
+    seconds: dict[tuple[str, str, str], list[float]] = defaultdict(list)
+    for _ in range(setup.rounds):
+        with ExitStack() as running:
+            servers = {name: running.enter_context(server(setup, ["taskset", "-c", cores[0], *launcher, *REDIS]))
+                       for name, (launcher, _) in modes.items()}
+            for test, count in COMMANDS.items():
+                bursts = interleave({name: partial(send_burst, socket, pid, test, cores[-1])
+                                     for name, (socket, pid) in servers.items()}, count // BURST)
+                for name, kinds in bursts.items():
+                    for kind, values in kinds.items():
+                        seconds[test, name, kind].append(sum(values))
+
+    for test, count in COMMANDS.items():
+        table = Table(f"Redis `{test}`", ["Thousand commands/s", "Share by the clock", "By its processor time"])
+        for name, (_, target) in modes.items():
+            clock, processor = ([100 * ratio for ratio in ratios(seconds[test, "Bare", kind], seconds[test, name, kind])]
+                                for kind in ("clock", "processor"))
+            rate = Cell([count / 1000 / elapsed for elapsed in seconds[test, name, "clock"]])
+            table.rows[name] = [rate, None, None] if name == "Bare" else [
+                rate, Cell(clock, "%"), Cell(processor, "%", at_least=target if test == "SET" else None)]
+        yield table
 
 
 def bulk_load(setup: Setup) -> Table:
@@ -79,5 +117,5 @@ def bulk_load(setup: Setup) -> Table:
 
 
 def tables(setup: Setup) -> Iterator[Table]:
-    yield redis_throughput(setup)
+    yield from redis_throughput(setup)
     yield bulk_load(setup)

@@ -7,6 +7,7 @@ from measure import Cell, Figures, Setup, Table, figures, interleave, ratios
 
 ARMED = ["--limit", "4gb", "--fail", "size:1gb.."]
 STACKS = ["--fail", "in:no_such_function"]
+MATCHING = ["--fail", "in:churn_one,nth:1000000000"]
 
 
 def under_shim(setup: Setup, settings: Sequence[str]) -> list[object]:
@@ -20,16 +21,18 @@ def overhead(setup: Setup) -> Table:
     jemalloc = ["env", "LD_PRELOAD=libjemalloc.so.2"]
     # name: launcher, pairs to time, what to compare with, target
     modes: dict[str, tuple[list[object], int, str, float | None]] = {
-        "No shim": ([], 20_000_000, "", None),
-        "Accounting, with `limit` and a size rule": (under_shim(setup, ARMED), 20_000_000, "No shim", 1.35),
-        "A stack on every allocation": (under_shim(setup, STACKS), 5_000_000, "No shim", 5),
-        "libfiu, idle": (["fiu-run", "-x", "-f", setup.scratch / "fiu"], 2_000_000, "No shim", None),
-        "heaptrack": (["heaptrack", "-o", setup.scratch / "heaptrack"], 200_000, "No shim", None),
-        "No shim, jemalloc": ([*jemalloc], 20_000_000, "", None),
-        "Accounting, jemalloc": ([*jemalloc, *under_shim(setup, ARMED)], 20_000_000, "No shim, jemalloc", None),
+        "No shim": ([], 4_000_000, "", None),
+        "Accounting, with `limit` and a size rule": (under_shim(setup, ARMED), 4_000_000, "No shim", 1.27),
+        "A stack on every allocation": (under_shim(setup, STACKS), 2_000_000, "No shim", 2.5),
+        "The same, where the rule matches": (under_shim(setup, MATCHING), 1_000_000, "No shim", None),
+        "`--profile`": (under_shim(setup, ["--profile"]), 1_000_000, "No shim", 5),
+        "libfiu, idle": (["fiu-run", "-x", "-f", setup.scratch / "fiu"], 500_000, "No shim", None),
+        "heaptrack": (["heaptrack", "-o", setup.scratch / "heaptrack"], 50_000, "No shim", None),
+        "No shim, jemalloc": ([*jemalloc], 4_000_000, "", None),
+        "Accounting, jemalloc": ([*jemalloc, *under_shim(setup, ARMED)], 4_000_000, "No shim, jemalloc", 1.5),
     }
     runs = [interleave({name: partial(churn, mode[0], mode[1], threads) for name, mode in modes.items()},
-                       2 * setup.rounds + 1) for threads in (1, 2)]
+                       4 * setup.rounds + 1) for threads in (1, 2)]
     table = Table("A free and a malloc", ["1 thread", "2 threads"])
     for name, (_, _, base, target) in modes.items():
         table.rows[name] = [Cell(ratios(run[name]["ns"], run[base]["ns"]), "×", at_most=target) if base
