@@ -28,7 +28,7 @@ void *hv_short_allocate(const struct hv_request *request) {
         may_be_a_table(request) || !hv_common_has_room(request->size)) {
         return NULL;
     }
-    const bool profiled = HV_LOAD(hv_gate.short_free_below);
+    const bool profiled = hv_block->probes.profile;
     hv_self.mode = HV_MODE_INSIDE;
     const struct hv_recent *recent = hv_recent_find(&request->origin);
     void *block = NULL;
