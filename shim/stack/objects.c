@@ -37,6 +37,20 @@ static struct hv_bytes build_id_of(const struct hv_object *object) {
     return hv_elf_build_id((struct hv_bytes){(const unsigned char *)first_page, HV_PAGE});
 }
 
+/* Every stack that passes through a loaded library needs this, so it takes a word at a time. */
+static uint64_t hash_on(uint64_t hash, const unsigned char *bytes, size_t size) {
+    uint64_t word = 0;
+    size_t done = 0;
+    for (; size - done >= sizeof word; done += sizeof word) {
+        memcpy(&word, &bytes[done], sizeof word);
+        hash = hv_mix(hash + word);
+    }
+    for (word = size; done < size; done++) {
+        word = word << 8 | bytes[done];
+    }
+    return hv_mix(hash + word);
+}
+
 bool hv_object_find(uintptr_t address, struct hv_object *object) {
     struct hv_mapping found;
     if (!hv_loader_find(address, &found)) {
@@ -54,8 +68,9 @@ bool hv_object_find(uintptr_t address, struct hv_object *object) {
     if (!is_permanent(map)) {
         const struct hv_bytes id = build_id_of(object);
         const uint64_t layout = hv_mix(hv_mix(object->end - object->start) + object->eh_frame_hdr);
-        object->identity =
-            (hv_hash(object->path, strlen(object->path)) ^ layout ^ hv_hash(id.start, id.size)) | 1;
+        const uint64_t named =
+            hash_on(layout, (const unsigned char *)object->path, strlen(object->path));
+        object->identity = hash_on(named, id.start, id.size) | 1;
     }
     return true;
 }

@@ -16,6 +16,7 @@
 /* What the rooms above have found out about a stack. It starts as zeros. */
 struct hv_recent_notes {
     uint32_t site;               /* its index in the control block, plus 1 */
+    bool site_dropped;           /* the block has no room for it */
     uint32_t rules_version;      /* for which the masks hold */
     uint64_t accepted, rejected; /* a bit for each rule whose stack terms have been tried */
 };
