@@ -11,6 +11,11 @@ size_t hv_page_size(void) {
     return getauxval(AT_PAGESZ);
 }
 
+/* The main stack, where those random bytes lie, is at the top. */
+unsigned hv_address_bits(void) {
+    return 64 - (unsigned)__builtin_clzl(getauxval(AT_RANDOM));
+}
+
 /* Where the linker put the zeroed data of this library. */
 extern char zeroed_start[] __asm__("__bss_start") __attribute__((visibility("hidden")));
 extern char zeroed_end[] __asm__("_end") __attribute__((visibility("hidden")));

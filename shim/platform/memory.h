@@ -12,6 +12,10 @@ enum {
 
 size_t hv_page_size(void);
 
+/* The width of the addresses that the kernel hands out unasked: 47 on x86-64, and 39 to 48 on
+ * arm64. */
+unsigned hv_address_bits(void);
+
 /* Most of the shim's tables are large and nearly empty. Where the kernel gives huge pages unasked,
  * one entry would make 2 MiB resident, and the program would seem to hold memory outside its heap.
  * This rules that out for the shim's static tables, as hv_map() does for the others. */

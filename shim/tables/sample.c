@@ -1,6 +1,7 @@
 #include "tables/sample.h"
 
 #include "control/hash.h"
+#include "platform/memory.h"
 
 #include <string.h>
 
@@ -159,22 +160,23 @@ static bool counts_up(const uint8_t *bytes, size_t size) {
     return false;
 }
 
-/* Linux maps a process's memory either high in a 47-bit space, or near its other heap blocks. */
-static bool is_address(uint64_t word, uintptr_t block) {
-    const bool high = word >> 40 && !(word >> 47);
+/* Linux maps a process's memory either high in its address space, or near its other heap blocks. */
+static bool is_address(uint64_t word, uintptr_t block, unsigned bits) {
+    const bool high = word >> (bits - 7) && !(word >> bits);
     return word % 8 == 0 && (high || (word >> 22 && word >> 32 == block >> 32));
 }
 
 void hv_sample_find_texture(struct hv_sample *sample) {
     struct hv_texture *texture = &sample->texture;
     *texture = (struct hv_texture){0};
+    const unsigned address_bits = hv_address_bits();
     for (uint32_t i = 0; i < sample->windows; i++) {
         const uint64_t *words = hv_window(sample, i);
         uint32_t filled = 0;
         uint32_t addresses = 0;
         for (uint32_t j = 0; j < sample->width; j++) {
             filled += words[j] != 0;
-            addresses += is_address(words[j], sample->address);
+            addresses += is_address(words[j], sample->address, address_bits);
         }
         const enum hv_grain grain = filled ? grain_of(words, sample->width) : HV_GRAIN_BLANK;
         texture->grains[i] = grain;
