@@ -43,7 +43,7 @@ struct range estimate(const struct gauge *gauge, const struct members *members, 
         const uint64_t faults = excess(member->facts.faults, member->measured.faults);
         *stale |= !member->measured.done || faults || size != member->measured.size;
         range.least = larger(range.least, member->anonymous);
-        range.most += excess(size, member->measured.size) + faults * HV_PAGE;
+        range.most += excess(size, member->measured.size) + faults * hv_page_size();
         sizes += size;
         counted++;
     }
@@ -77,7 +77,7 @@ static uint64_t control_in_memory(const struct members *members) {
     uint64_t bytes = 0;
     if (mincore(members->block, sizeof(struct hv_block), pages) == 0) {
         for (size_t i = 0; i < sizeof pages; i++) {
-            bytes += pages[i] & 1 ? HV_PAGE : 0;
+            bytes += pages[i] & 1 ? hv_page_size() : 0;
         }
     }
     return bytes;
