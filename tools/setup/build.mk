@@ -27,14 +27,14 @@ test-on:
 
 # make test-arm64 [SUITES_ARM64='dict rules' [ARGS='--filter "guard/*"']]
 # Each suite gets an emulated machine with one core, since emulated cores mostly wait for each other.
-SUITES_ARM64 ?= safety shipped tables fork accounts dict dict_faults rules criterion linked sweep
+SUITES_ARM64 ?= tables safety fork linked shipped sweep accounts dict rules criterion dict_faults
 ARM64 = BUILD='$(BUILD)' tools/setup/arm64.sh
 emulated-sweep: ARGS ?= --filter "@(outcomes/planted_*|endings/a_crash_*|endings/the_signal_*)"
 
-.PHONY: test-arm64 lint-arm64 emulated-guards
+.PHONY: test-arm64 lint-arm64 emulated-guards emulated-pages
 test-arm64: arm64-packages
 	@$(ARM64) make $(PARALLEL) --silent test-products $(SUITES:%=$(BUILD)/arm64/tests/%)
-	@$(MAKE) $(PARALLEL) --keep-going --output-sync=target $(SUITES_ARM64:%=emulated-%) emulated-guards
+	@$(MAKE) $(PARALLEL) --keep-going --output-sync=target $(SUITES_ARM64:%=emulated-%) emulated-guards emulated-pages
 	@echo "All suites passed."
 
 # The emulator translates a library again for each address that it is loaded at. So addresses are
@@ -47,6 +47,17 @@ emulated-%:
 emulated-guards:
 	@CPU=max,pauth-impdef=on,sve=off $(ARM64) run 'cd $(BUILD)/arm64/tests && \
 		./linked --filter "detours/*" && ./safety --filter "frames/@(*signal*|*realigned*)"'
+
+# With pages of 16 KiB: a test or two of each part that hands whole pages to the kernel.
+emulated-pages:
+	@KERNEL=16k CPU=cortex-a76 $(ARM64) run 'cd $(BUILD)/arm64/tests && failed=0; \
+		check() { setarch --addr-no-randomize ./$$1 --filter "$$2" || failed=1; }; \
+		check accounts "accounts/@(used_is*|a_page*|the_limit*)"; \
+		check fork "@(cow/the_c_api*|cow/the_tool_measures_a_running*|idle/a_killed*)"; \
+		check container "@(measure/copied_pages*|measure/the_control_block*|kill/the_program_is*)"; \
+		check linked "@(detours/moved*|reaching/only_memory*)"; \
+		check safety "@(process/every_kind*|frames/a_stack_that*|recent/coroutines*)"; \
+		check tables "designs/@(absl_flat|glib)"; exit $$failed'
 
 # Compiles the product for arm64 with warnings as errors, and tidies what only arm64 has.
 lint-arm64: root-packages
