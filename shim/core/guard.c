@@ -55,8 +55,10 @@ __attribute__((destructor)) static void note_resident_at_exit(void) {
 static struct hv_footprint footprint_of(const struct hv_scope *scope) {
     const struct hv_task_state *before = &scope->guard.state;
     const struct hv_task_state now = own_memory();
-    const uint64_t high =
-        now.peak_resident > before->peak_resident ? hv_resident_peak(&now) : now.anonymous;
+    /* The peak includes shared memory, such as a program that was started from a tmpfs. */
+    const uint64_t peak = now.peak_resident > before->peak_resident ? hv_resident_peak(&now) : 0;
+    const uint64_t shared = now.shared < before->shared ? now.shared : before->shared;
+    const uint64_t high = peak > now.anonymous + shared ? peak - shared : now.anonymous;
     const uint64_t heap_now = hv_account_heap();
     const uint64_t heap_high = scope->guard.heap + scope->result.peak;
     struct hv_footprint footprint =

@@ -130,7 +130,7 @@ Test(helpers, a_guard_that_holds_passes_with_no_warning) {
     FOR_EACH_BUILD {
         const struct outcome inner = run(*build, "guard_passes/*");
         assert_status(inner, 0);
-        assert_contains(inner.err, "Passing: 3 ");
+        assert_contains(inner.err, "Passing: 4 ");
         assert_lacks(inner.err, "warning");
     }
 }

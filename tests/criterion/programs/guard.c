@@ -62,6 +62,15 @@ Test(guard_passes, rules_that_fire_or_are_not_meant_to) {
             use_pair(NO_BUG);
 }
 
+Test(guard_passes, beside_shared_memory_from_before) {
+    const size_t bytes = (size_t)24 << 20;
+    cr_assert_neq(
+        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS | MAP_POPULATE, -1, 0),
+        MAP_FAILED);
+    HEAPVISE_ASSERT_GUARD("maxmemory=1gb guard=90%")
+    double_a_table("", true);
+}
+
 Test(guard_warns, of_rules_that_never_fired) {
     HEAPVISE_WITH ("fail=in:tkae fail=size:100,nth:9 fail=size:100,nth:1")
         can_take(100);
