@@ -1,6 +1,5 @@
 /* Creating, configuring and destroying a dict, and its statistics. internal.h maps the modules. */
 #include "internal.h"
-#include "siphash.h"
 
 #include <errno.h>
 #include <math.h>
@@ -103,15 +102,16 @@ hvdict_status hvdict_create(const hvdict_config *config, hvdict **dict) {
         .libc_tables = !config->allocator.allocate,
         .owner = config->owner,
         .policy = config->policy ? *config->policy : hvdict_default_policy(),
+        .compact_below = config->type.hash || config->type.key_by_pointer ? 0 : COMPACT_BELOW,
     };
-    if (config->seed) {
-        memcpy(fresh.seed, config->seed, sizeof fresh.seed);
-    } else if (!draw_seed(fresh.seed)) {
+    uint8_t drawn[HVDICT_SEED_BYTES];
+    if (!config->seed && !draw_seed(drawn)) {
         return HVDICT_NO_ENTROPY;
     }
+    fresh.hash_start = sip_start(config->seed ? config->seed : drawn);
     /* Clients can watch the sampler, so it gets a one-way function of the seed, and one that is not
      * the hash of any key. */
-    fresh.random_state = siphash(fresh.seed, NULL, 0, 2, 4);
+    fresh.random_state = siphash_from(fresh.hash_start, NULL, 0, 2, 4);
 
     *dict = fresh.allocator.allocate(fresh.allocator.context, sizeof fresh);
     if (!*dict) {
@@ -125,7 +125,7 @@ static void clear_table(hvdict *dict, table *doomed) {
     for (size_t bucket = 0; doomed->entries > 0; bucket++) {
         hvdict_entry *entry = link_entry(doomed->buckets[bucket]);
         while (entry) {
-            hvdict_entry *next = link_entry(entry->next);
+            hvdict_entry *next = next_entry(entry);
             hvdict_free_unlinked(dict, entry);
             doomed->entries--;
             entry = next;
@@ -189,7 +189,8 @@ hvdict_histogram hvdict_get_histogram(const hvdict *dict, unsigned table_index) 
     const table *measured = &dict->tables[table_index];
     for (size_t bucket = 0; bucket < measured->size; bucket++) {
         size_t length = 0;
-        for (chain_link link = measured->buckets[bucket]; link; link = link_entry(link)->next) {
+        for (const hvdict_entry *entry = link_entry(measured->buckets[bucket]); entry;
+             entry = next_entry(entry)) {
             length++;
         }
         histogram.chains[length < HVDICT_HISTOGRAM_BINS ? length : HVDICT_HISTOGRAM_BINS - 1]++;

@@ -5,51 +5,25 @@
  *   resize.c   when to resize, the guard, and migration
  *   visit.c    iterators and the cursor scan
  *   sample.c   random entries
+ *   layout.h   the bits of entries and links
  *   siphash.h  the ready-made hash */
 #ifndef HVDICT_INTERNAL_H
 #define HVDICT_INTERNAL_H
 
 #include "hvdict.h"
-
-#include <assert.h>
+#include "layout.h"
+#include "siphash.h"
 
 #define HIDDEN __attribute__((visibility("hidden")))
+#define NOINLINE static __attribute__((noinline))
 
 __extension__ typedef unsigned __int128 uint128;
 
 enum {
-    MIN_TABLE_SIZE = 4,
-    ADDRESS_BITS = 48,
-    HASH_BITS = 56,
-    LONG_KEY = 127, /* in short_length: the real length is the first word of the tail */
+    MIN_TABLE_SIZE = 4
 };
 
-#define ADDRESS_MASK ((UINT64_C(1) << ADDRESS_BITS) - 1)
-#define HASH_MASK ((UINT64_C(1) << HASH_BITS) - 1)
 #define MAX_TABLE_SIZE ((size_t)1 << HASH_BITS)
-
-/* A bucket, or an entry's pointer to the next. The low 48 bits are the entry's address. The high 16
- * are a Bloom filter of every entry from there to the end of the chain, so a search for an absent
- * key nearly always stops without touching an entry. A filter may have bits to spare, but never
- * lacks one. An empty chain is all zeros. */
-typedef uint64_t chain_link;
-
-struct hvdict_entry {
-    chain_link next;
-    uint64_t hash : HASH_BITS; /* kept so that migration never reads a key */
-    uint64_t key_by_pointer : 1;
-    uint64_t short_length : 7;
-    hvdict_value value;
-    /* The length, for a long key only; then the key's bytes, or a pointer to them. */
-    union {
-        size_t length;
-        void *pointer;
-    } tail[];
-};
-
-static_assert(sizeof(void *) == 8 && sizeof(size_t) == 8, "hvdict needs a 64-bit target");
-static_assert(sizeof(chain_link) == 8, "a table is size x 8 bytes");
-static_assert(sizeof(hvdict_entry) == 24, "with a 16-byte key, an entry fills a 48-byte chunk");
 
 typedef struct table {
     chain_link *buckets; /* NULL when size is 0 */
@@ -67,7 +41,11 @@ struct hvdict {
     size_t full_at;      /* an insert that finds this many entries must make room */
     size_t sparse_below; /* fewer entries than this call for a shrink */
 
-    uint8_t seed[HVDICT_SEED_BYTES];
+    /* Key lengths. Each is COMPACT_BELOW, or 0 for none. */
+    size_t compact_below; /* a shorter key gets a compact entry; 0 once an entry has been far */
+    size_t quick_below;   /* the same while there is exactly one table: see lookup_quickly */
+
+    sip_state hash_start;
     hvdict_type type;
     hvdict_allocator allocator;
     hvdict_owner owner;
@@ -81,35 +59,23 @@ struct hvdict {
     hvdict_stats counters; /* only the resize counters are kept up to date */
 };
 
-static inline hvdict_entry *link_entry(chain_link link) {
-    return (hvdict_entry *)(uintptr_t)(link & ADDRESS_MASK);
-}
-
-/* Two of the filter's bits. The multiplication draws them from the whole hash, since the entries of
- * a chain share their low bits and an owner's hash may have no high ones. */
-static inline chain_link filter_bits(uint64_t hash) {
-    const uint64_t mixed = hash * UINT64_C(0x9e3779b97f4a7c15);
-    return (UINT64_C(1) << (mixed >> 60) | UINT64_C(1) << (mixed >> 56 & 15)) << ADDRESS_BITS;
-}
-
-static inline bool link_may_hold(chain_link link, chain_link bits) {
-    return (link & bits) == bits;
-}
-
-/* The link that leads to `entry`, whose own `next` must be set already. */
-static inline chain_link link_to(const hvdict_entry *entry) {
-    return (uintptr_t)entry | filter_bits(entry->hash) | (entry->next & ~ADDRESS_MASK);
-}
-
 static inline chain_link *table_bucket(const table *in, uint64_t hash) {
     return &in->buckets[hash & (in->size - 1)];
 }
 
-static inline void table_push(table *into, hvdict_entry *entry) {
-    chain_link *bucket = table_bucket(into, entry->hash);
-    entry->next = *bucket;
-    *bucket = link_to(entry);
+static inline void table_push(table *into, hvdict_entry *entry, uint64_t hash) {
+    chain_push(table_bucket(into, hash), entry, hash);
     into->entries++;
+}
+
+ALWAYS_INLINE uint64_t ready_made_hash(const hvdict *dict, const void *key, size_t length) {
+    return siphash_from(dict->hash_start, key, length, 1, 3);
+}
+
+/* Never calls the owner: an entry with the owner's hash is full. */
+static inline uint64_t entry_hash(const hvdict *dict, const hvdict_entry *entry) {
+    return is_compact(entry) ? ready_made_hash(dict, entry->tail, compact_length(entry))
+                             : entry->tail[0].details.hash;
 }
 
 static inline bool is_rehashing(const hvdict *dict) {
@@ -146,7 +112,7 @@ static inline uint64_t random_below(uint64_t *state, uint64_t bound) {
     return (uint64_t)((uint128)(word ^ word >> 31) * bound >> 64);
 }
 
-/* Recomputes full_at and sparse_below, after the tables or the policy changed. */
+/* Recomputes full_at, sparse_below and quick_below, after what they depend on has changed. */
 HIDDEN void hvdict_update_thresholds(hvdict *dict);
 
 /* For an insert that finds full_at entries. False only if there is no table and none can be had. */

@@ -57,6 +57,7 @@ void hvdict_update_thresholds(hvdict *dict) {
     const table *older = &dict->tables[0];
     const table *newer = &dict->tables[1];
     const hvdict_policy *policy = &dict->policy;
+    dict->quick_below = older->size != 0 && !is_rehashing(dict) ? dict->compact_below : 0;
     dict->sparse_below = 0;
     if (!is_rehashing(dict)) {
         dict->full_at = entries_at(older, policy->grow_load);
@@ -138,12 +139,14 @@ static inline __attribute__((always_inline)) void prefetch_ahead(const table *fr
     }
 #pragma GCC unroll 3
     for (size_t depth = 0; depth < PREFETCH_DEPTH; depth++) {
-        chain_link link = from->buckets[index + (PREFETCH_DEPTH - depth) * PREFETCH_STRIDE];
-        for (size_t step = 0; step < depth && link; step++) {
-            link = link_entry(link)->next;
+        const hvdict_entry *entry =
+            link_entry(from->buckets[index + (PREFETCH_DEPTH - depth) * PREFETCH_STRIDE]);
+        for (size_t step = 0; step < depth && entry; step++) {
+            entry = next_entry(entry);
         }
-        if (link) {
-            __builtin_prefetch(link_entry(link), 1);
+        if (entry) {
+            __builtin_prefetch(entry, 1);
+            __builtin_prefetch((const char *)entry + 31);
         }
     }
 }
@@ -172,17 +175,17 @@ static void migrate(hvdict *dict, size_t chains) {
     while (chains > 0 && empty_visits > 0 && from->entries > 0) {
         const size_t index = dict->rehash_index++;
         prefetch_ahead(from, index);
-        chain_link link = from->buckets[index];
-        if (!link) {
+        hvdict_entry *entry = link_entry(from->buckets[index]);
+        if (!entry) {
             empty_visits--;
             continue;
         }
         from->buckets[index] = 0;
-        while (link) {
-            hvdict_entry *entry = link_entry(link);
-            link = entry->next;
-            table_push(&dict->tables[1], entry);
+        while (entry) {
+            hvdict_entry *next = next_entry(entry);
+            table_push(&dict->tables[1], entry, entry_hash(dict, entry));
             from->entries--;
+            entry = next;
         }
         chains--;
     }

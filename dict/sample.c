@@ -29,13 +29,13 @@ typedef struct reservoir {
 } reservoir;
 
 static void offer_chain(hvdict *dict, reservoir *into, chain_link link) {
-    for (; link; link = link_entry(link)->next) {
+    for (hvdict_entry *entry = link_entry(link); entry; entry = next_entry(entry)) {
         size_t place = into->offered++;
         if (place >= into->room) {
             place = random_below(&dict->random_state, into->offered);
         }
         if (place < into->room) {
-            into->kept[place] = link_entry(link);
+            into->kept[place] = entry;
         }
     }
 }

@@ -45,25 +45,33 @@ ALWAYS_INLINE void sip_absorb(sip_state *state, uint64_t word, unsigned rounds) 
     state->v0 ^= word;
 }
 
-ALWAYS_INLINE uint64_t siphash(const uint8_t key[16], const uint8_t *data, size_t length,
-                               unsigned word_rounds, unsigned final_rounds) {
+/* The part of the work that depends on the key alone. */
+ALWAYS_INLINE sip_state sip_start(const uint8_t key[16]) {
     const uint64_t k0 = sip_load(key);
     const uint64_t k1 = sip_load(key + 8);
-    sip_state state = {k0 ^ 0x736f6d6570736575, k1 ^ 0x646f72616e646f6d, k0 ^ 0x6c7967656e657261,
+    return (sip_state){k0 ^ 0x736f6d6570736575, k1 ^ 0x646f72616e646f6d, k0 ^ 0x6c7967656e657261,
                        k1 ^ 0x7465646279746573};
+}
 
-    const size_t spare = length % 8;
-    for (size_t offset = 0; offset < length - spare; offset += 8) {
-        sip_absorb(&state, sip_load(data + offset), word_rounds);
-    }
-
+ALWAYS_INLINE uint64_t siphash_from(sip_state state, const uint8_t *data, size_t length,
+                                    unsigned word_rounds, unsigned final_rounds) {
     uint64_t last = 0;
-    if (length < 8) {
+    if (__builtin_expect(length < 8, 0)) {
         for (size_t i = 0; i < length; i++) {
             last |= (uint64_t)data[i] << (8 * i);
         }
-    } else if (spare != 0) {
-        last = sip_load(data + length - 8) >> (64 - 8 * spare);
+    } else {
+        /* Most keys are a few words long, so the first two do without the loop. */
+        sip_absorb(&state, sip_load(data), word_rounds);
+        if (length >= 16) {
+            sip_absorb(&state, sip_load(data + 8), word_rounds);
+            for (size_t end = 24; end <= length; end += 8) {
+                sip_absorb(&state, sip_load(data + end - 8), word_rounds);
+            }
+        }
+        if (length % 8 != 0) {
+            last = sip_load(data + length - 8) >> (64 - 8 * (length % 8));
+        }
     }
     sip_absorb(&state, last | (uint64_t)length << 56, word_rounds);
 
@@ -73,7 +81,7 @@ ALWAYS_INLINE uint64_t siphash(const uint8_t key[16], const uint8_t *data, size_
 }
 
 ALWAYS_INLINE uint64_t siphash13(const uint8_t key[16], const uint8_t *data, size_t length) {
-    return siphash(key, data, length, 1, 3);
+    return siphash_from(sip_start(key), data, length, 1, 3);
 }
 
 #endif

@@ -22,7 +22,7 @@ static bool misused(const hvdict_iterator *iterator) {
 
 static hvdict_entry *take_upcoming(hvdict_iterator *iterator) {
     hvdict_entry *entry = iterator->upcoming;
-    iterator->upcoming = link_entry(entry->next);
+    iterator->upcoming = next_entry(entry);
     return entry;
 }
 

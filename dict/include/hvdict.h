@@ -78,9 +78,9 @@ typedef struct hvdict_type {
     void *context;
 } hvdict_type;
 
-/* Give all three functions, or none for malloc, calloc and free. Blocks must be 8-byte aligned. An
- * entry must lie below address 2^48, as Linux's blocks do, or it counts as a failed allocation.
- * `release` gets the size that was requested, and never a null block. */
+/* Give all three functions, or none for malloc, calloc and free. Blocks must be 8-byte aligned, and
+ * may lie at any address. Entries at 2^48 or above, which includes tagged ones, are larger and
+ * slower. `release` gets the size that was requested, and never a null block. */
 typedef struct hvdict_allocator {
     void *(*allocate)(void *context, size_t bytes);        /* the dict itself, and each entry */
     void *(*allocate_zeroed)(void *context, size_t bytes); /* tables, and nothing else */

@@ -1,6 +1,7 @@
 #include "fixture.h"
 
-#include <stdlib.h>
+#include "addresses.h"
+
 #include <string.h>
 
 hvdict *dict;
@@ -11,7 +12,8 @@ void *world_allocate(void *context, size_t bytes) {
     if (++world.allocations == world.fail_at) {
         return NULL;
     }
-    size_t *block = malloc(sizeof *block + bytes);
+    const bool far = world.far_every != 0 && world.allocations % world.far_every == 0;
+    size_t *block = allocate_at(far, sizeof *block + bytes);
     cr_assert_not_null(block);
     *block = bytes;
     world.allocated += bytes;
@@ -30,7 +32,7 @@ void world_release(void *context, void *block, size_t bytes) {
     assert_number(bytes, *header);
     world.allocated -= bytes;
     explicit_bzero(block, bytes);
-    free(header);
+    release_at(header);
 }
 
 static size_t used(void *context) {

@@ -17,6 +17,7 @@ extern struct world {
     size_t last_table_bytes;
     size_t fail_at; /* the allocation, counted from 1, that fails */
     bool fail_tables;
+    size_t far_every; /* every so many allocations get a far address: see addresses.h */
 
     size_t pressure;
     bool only_pressure; /* leave `allocated` out of used */

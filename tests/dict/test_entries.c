@@ -80,7 +80,7 @@ Test(entries, an_entry_is_one_block_that_a_delete_returns_at_once) {
     const struct world before = world;
     hvdict_add(dict, "sixteen bytes ok", 16, number(0));
     assert_number(world.allocations, before.allocations + 1);
-    assert_number(world.allocated, before.allocated + 24 + 16);
+    assert_number(world.allocated, before.allocated + 16 + 16);
     hvdict_delete(dict, "sixteen bytes ok", 16);
     assert_number(world.allocated, before.allocated);
     close_dict();
@@ -131,7 +131,7 @@ Test(entries, filters_stay_exact_when_the_oldest_keys_are_evicted) {
             delete_key(4 * (i - 2));
         }
     }
-    assert_number(dict->tables[0].buckets[0] & ~ADDRESS_MASK,
+    assert_number(dict->tables[0].buckets[0] & LINK_FILTER,
                   filter_bits(4 * 998) | filter_bits(4 * 999));
     close_dict();
 }

@@ -16,7 +16,7 @@ Test(hash, with_two_and_four_rounds_it_matches_libsodium) {
         const uint8_t *data = bytes + sizeof bytes - length;
         uint8_t expected[8];
         crypto_shorthash_siphash24(expected, data, length, bytes);
-        assert_number(siphash(bytes, data, length, 2, 4), sip_load(expected));
+        assert_number(siphash_from(sip_start(bytes), data, length, 2, 4), sip_load(expected));
     }
 }
 

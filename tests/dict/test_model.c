@@ -1,4 +1,5 @@
 /* Seeded random operations, checked against a plain array. */
+#include "addresses.h"
 #include "fixture.h"
 
 #include <string.h>
@@ -238,6 +239,13 @@ Test(model, agrees_for_keys_held_by_pointer) {
     config.type.key_by_pointer = true;
     agree_with_model(config, 2);
 }
+
+#if FAR_ADDRESSES_EXIST
+Test(model, agrees_when_a_third_of_the_entries_are_far) {
+    world.far_every = 3;
+    agree_with_model(world_config(), 4);
+}
+#endif
 
 static uint64_t colliding_hash(void *context, const void *key, size_t length) {
     return key_as_hash(context, key, length) % 97 * 0x0101010101010101U;
