@@ -1,56 +1,50 @@
-"""The dict beside Redis's, GLib's and khash."""
+"""The dict beside Valkey's table, Redis's, GLib's and khash."""
 
+import re
+import shutil
 from functools import partial
+from pathlib import Path
 from typing import Iterator
 
-from measure import Cell, Figures, Setup, Table, figures, interleave, ratios, run
+import bench_valkey
+from contest import preload, side_by_side
+from measure import Cell, Setup, Table, figures, interleave, run
 
+SERVER = ["redis-server", "--version"]
 CONTENDERS = ["hvdict", "Redis", "GLib", "khash"]
 BUCKETS = 1 << 20
 
-# figure: its label, and how many times better than Redis's it should be at 4 million keys
-ROWS = {
-    "insert": ("Insert from empty, ns", 2),
-    "absent": ("Lookup, absent, ns", 2.5),
-    "present": ("Lookup, present, ns", 1.4),
-    "batched": ("The same with `hvdict_find_many`, ns", None),
-    "delete": ("Delete, ns", 1.5),
-    "bytes": ("Bytes a key, key included", 1),
-    "slowest": ("Slowest insert, µs", 1),
-}
+# How many times better than Redis 7.0's each figure should be, at 4 million keys.
+TARGETS = {"insert": 2, "absent": 2.5, "present": 1.4, "delete": 1.5, "bytes": 1, "slowest": 1}
 
 
-def measure(setup: Setup, *words: object) -> Figures:
-    return figures(["redis-server", "--version"],
-                   {"LD_PRELOAD": str(setup.scratch / "tables.so"), "BENCH": " ".join(map(str, words))})
+def redis_release() -> str:
+    version = run(SERVER)
+    found = re.search(r" v=([78]\.0)\.", version)
+    if not found:
+        raise SystemExit(f"bench: Redis's dict is called as in 7.0 and 8.0, but this is {version}")
+    return found[1]
 
 
-def comparison(setup: Setup, keys: int, hash_name: str) -> Table:
-    judged = keys == 4_000_000 and hash_name == "siphash"
-
-    def contest(name: str) -> Figures:
-        slowest = measure(setup, "slowest", name, keys, hash_name) if hash_name == "siphash" else {}
-        return measure(setup, "operations", name, keys, hash_name) | slowest
-
-    samples = interleave({name: partial(contest, name) for name in CONTENDERS}, setup.rounds)
-    table = Table(f"{keys:,} keys, {'SipHash-1-3' if hash_name == 'siphash' else 'a cheap hash'}",
-                  [*CONTENDERS, "Redis ÷ hvdict"])
-    for figure, (label, target) in ROWS.items():
-        if figure in samples["hvdict"]:
-            redis = samples["Redis"].get(figure) or samples["Redis"]["present"]
-            gain = [round(ratio, 3) for ratio in ratios(redis, samples["hvdict"][figure])]
-            table.rows[label] = [*(Cell(samples[name][figure]) if figure in samples[name] else None
-                                   for name in CONTENDERS),
-                                 Cell(gain, "×", at_least=target if judged else None)]
-    return table
+def comparison(library: Path, rounds: int, release: str, keys: int, hash_name: str) -> Table:
+    samples = interleave({name: partial(figures, SERVER, preload(library, "operations", name, keys,
+                                                                 hash_name=hash_name))
+                          for name in CONTENDERS}, rounds)
+    if hash_name == "siphash":
+        for name in CONTENDERS:
+            samples[name]["slowest"] = [figures(SERVER, preload(library, "slowest", name, keys))["slowest"]]
+    hash_label = "SipHash-1-3" if hash_name == "siphash" else "a cheap hash"
+    judged = (release, keys, hash_name) == ("7.0", 4_000_000, "siphash")
+    return side_by_side(f"{keys:,} keys, {hash_label}, Redis {release}", samples, "Redis",
+                        TARGETS if judged else {})
 
 
-def price_of_the_guard(setup: Setup) -> Table:
+def price_of_the_guard(library: Path, rounds: int) -> Table:
     table = Table(f"{BUCKETS:,} buckets, held by the guard",
                   ["Present, ns", "Absent, ns", "Insert, ns", "Insert with no growth due, ns"])
     for load in (1, 2, 5):
-        samples = interleave({kind: partial(measure, setup, kind, "hvdict", load * BUCKETS, "siphash")
-                              for kind in ("refused", "unasked")}, setup.rounds)
+        samples = interleave({kind: partial(figures, SERVER, preload(library, kind, "hvdict", load * BUCKETS))
+                              for kind in ("refused", "unasked")}, rounds)
         inserts = [Cell(kind["insert"]) if load > 1 else None for kind in samples.values()]
         table.rows[f"Load {load}"] = [Cell(samples["refused"]["present"]),
                                       Cell(samples["refused"]["absent"]), *inserts]
@@ -58,12 +52,11 @@ def price_of_the_guard(setup: Setup) -> Table:
 
 
 def tables(setup: Setup) -> Iterator[Table]:
-    version = run(["redis-server", "--version"])
-    if " v=7.0." not in version:
-        raise SystemExit(f"bench: Redis's dict is called as in version 7.0, but this is {version}")
-    # LD_PRELOAD can't quote a space in the checkout's path.
-    (setup.scratch / "tables.so").symlink_to(setup.build / "bench/tables.so")
-    yield comparison(setup, 4_000_000, "siphash")
-    yield comparison(setup, 4_000_000, "cheap")
-    yield comparison(setup, 400_000, "siphash")
-    yield price_of_the_guard(setup)
+    release = redis_release()
+    # LD_PRELOAD can't quote a space in the checkout's path, and another root has another build/.
+    library = Path(shutil.copy(setup.build / "bench/tables.so", setup.scratch))
+    yield from bench_valkey.tables(setup, library)
+    yield comparison(library, setup.rounds, release, 4_000_000, "siphash")
+    yield comparison(library, setup.rounds, release, 400_000, "siphash")
+    yield comparison(library, setup.rounds, release, 1_000_000, "cheap")
+    yield price_of_the_guard(library, setup.rounds)

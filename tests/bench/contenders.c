@@ -8,27 +8,37 @@
 #include <string.h>
 
 bool cheap_hash;
+size_t key_length;
 
 static const uint8_t seed[HVDICT_SEED_BYTES] = "sixteen bytes...";
 
-static inline uint64_t hash_key(const struct key *key) {
+static inline uint64_t value_of(const void *key) {
+    return sip_load(key);
+}
+
+/* For the usual length, the other tables get a hash and a comparison that are compiled for it. */
+static inline uint64_t hash_key(const void *key) {
     if (cheap_hash) {
         __extension__ const unsigned __int128 product =
-            (unsigned __int128)(key->words[0] ^ key->words[1]) * UINT64_C(0x9e3779b97f4a7c15);
+            (unsigned __int128)(sip_load(key) ^ sip_load((const uint8_t *)key + 8)) *
+            UINT64_C(0x9e3779b97f4a7c15);
         return (uint64_t)product ^ (uint64_t)(product >> 64);
     }
-    return siphash13(seed, (const uint8_t *)key, sizeof *key);
+    return key_length == USUAL_KEY_LENGTH ? siphash13(seed, key, USUAL_KEY_LENGTH)
+                                          : siphash13(seed, key, key_length);
 }
 
-static inline bool same_key(const struct key *a, const struct key *b) {
-    return memcmp(a, b, sizeof *a) == 0;
+static inline bool same_key(const void *a, const void *b) {
+    return key_length == USUAL_KEY_LENGTH ? memcmp(a, b, USUAL_KEY_LENGTH) == 0
+                                          : memcmp(a, b, key_length) == 0;
 }
 
-static struct key *copy_key(const struct key *key) {
-    struct key *copy = malloc(sizeof *copy);
+/* A block that begins with the key, and has `spare` bytes after it. */
+static char *copy_key(const void *key, size_t spare) {
+    char *copy = malloc(key_length + spare);
     require(copy, "malloc failed");
-    *copy = *key;
-    return copy;
+    return key_length == USUAL_KEY_LENGTH ? memcpy(copy, key, USUAL_KEY_LENGTH)
+                                          : memcpy(copy, key, key_length);
 }
 
 /* ---- Ours ---- */
@@ -47,16 +57,15 @@ static void our_create(void) {
     require(hvdict_create(&our_config, &our_dict) == HVDICT_OK, "hvdict_create failed");
 }
 
-static bool our_insert(const struct key *key) {
-    return hvdict_add(our_dict, key, sizeof *key, (hvdict_value){.u64 = key->words[0]}) ==
-           HVDICT_OK;
+static bool our_insert(const void *key) {
+    return hvdict_add(our_dict, key, key_length, (hvdict_value){.u64 = value_of(key)}) == HVDICT_OK;
 }
 
-static bool our_find(const struct key *key) {
-    return hvdict_find(our_dict, key, sizeof *key);
+static bool our_find(const void *key) {
+    return hvdict_find(our_dict, key, key_length);
 }
 
-static size_t our_find_many(const struct key *keys, size_t count) {
+static size_t our_find_many(const char *keys, size_t count) {
     enum {
         BATCH = 64
     };
@@ -66,15 +75,15 @@ static size_t our_find_many(const struct key *keys, size_t count) {
         hvdict_key batch[BATCH];
         hvdict_entry *entries[BATCH];
         for (size_t i = 0; i < size; i++) {
-            batch[i] = (hvdict_key){&keys[first + i], sizeof *keys};
+            batch[i] = (hvdict_key){keys + (first + i) * key_length, key_length};
         }
         found += hvdict_find_many(our_dict, batch, size, entries);
     }
     return found;
 }
 
-static bool our_remove(const struct key *key) {
-    return hvdict_delete(our_dict, key, sizeof *key);
+static bool our_remove(const void *key) {
+    return hvdict_delete(our_dict, key, key_length);
 }
 
 static void our_settle(void) {
@@ -82,43 +91,47 @@ static void our_settle(void) {
     }
 }
 
+static void our_reserve(size_t keys) {
+    require(hvdict_reserve(our_dict, keys) == HVDICT_OK, "hvdict_reserve failed");
+}
+
 static void our_destroy(void) {
     hvdict_destroy(our_dict);
 }
 
-/* ---- Redis 7.0's, as exported by the redis-server that this library is preloaded into ---- */
+/* ---- Redis's, as exported by the redis-server that this library is preloaded into ---- */
 
 struct redis_dict;
 
 struct redis_dict_type {
-    uint64_t (*hash)(const struct key *key);
-    struct key *(*copy_key)(struct redis_dict *dict, const struct key *key);
+    uint64_t (*hash)(const void *key);
+    void *(*copy_key)(struct redis_dict *dict, const void *key);
     void *copy_value;
-    int (*same_key)(struct redis_dict *dict, const struct key *a, const struct key *b);
-    void (*free_key)(struct redis_dict *dict, struct key *key);
-    void *unused[3];
+    int (*same_key)(struct redis_dict *dict, const void *a, const void *b);
+    void (*free_key)(struct redis_dict *dict, void *key);
+    void *unused[16]; /* 7.0 has three more members, and 8.0 about a dozen */
 };
 
 struct redis_dict *dictCreate(const struct redis_dict_type *type);
-int dictAdd(struct redis_dict *dict, const struct key *key, uintptr_t value);
-void *dictFind(struct redis_dict *dict, const struct key *key);
-int dictDelete(struct redis_dict *dict, const struct key *key);
+int dictAdd(struct redis_dict *dict, const void *key, uintptr_t value);
+void *dictFind(struct redis_dict *dict, const void *key);
+int dictDelete(struct redis_dict *dict, const void *key);
 int dictRehash(struct redis_dict *dict, int buckets);
 void dictRelease(struct redis_dict *dict);
 
 static struct redis_dict *redis_dict;
 
-static struct key *redis_copy_key(struct redis_dict *dict, const struct key *key) {
+static void *redis_copy_key(struct redis_dict *dict, const void *key) {
     (void)dict;
-    return copy_key(key);
+    return copy_key(key, 0);
 }
 
-static int redis_same_key(struct redis_dict *dict, const struct key *a, const struct key *b) {
+static int redis_same_key(struct redis_dict *dict, const void *a, const void *b) {
     (void)dict;
     return same_key(a, b);
 }
 
-static void redis_free_key(struct redis_dict *dict, struct key *key) {
+static void redis_free_key(struct redis_dict *dict, void *key) {
     (void)dict;
     free(key);
 }
@@ -131,15 +144,15 @@ static void redis_create(void) {
     redis_dict = dictCreate(&type);
 }
 
-static bool redis_insert(const struct key *key) {
-    return dictAdd(redis_dict, key, key->words[0]) == 0;
+static bool redis_insert(const void *key) {
+    return dictAdd(redis_dict, key, value_of(key)) == 0;
 }
 
-static bool redis_find(const struct key *key) {
+static bool redis_find(const void *key) {
     return dictFind(redis_dict, key);
 }
 
-static bool redis_remove(const struct key *key) {
+static bool redis_remove(const void *key) {
     return dictDelete(redis_dict, key) == 0;
 }
 
@@ -150,6 +163,77 @@ static void redis_settle(void) {
 
 static void redis_destroy(void) {
     dictRelease(redis_dict);
+}
+
+/* ---- Valkey 8.1's, as exported by valkey-server ----
+ * It holds pointers to its user's entries. Here an entry is one block, the key and then the value,
+ * which saves it a call to find the key. */
+
+struct valkey_table;
+
+struct valkey_table_type {
+    void *key_of_entry;
+    uint64_t (*hash)(const void *key);
+    int (*keys_differ)(const void *a, const void *b);
+    void (*free_entry)(void *entry);
+    void *unused[7];
+};
+
+/* Weak, because redis-server has none of them. */
+#define VALKEY __attribute__((weak))
+VALKEY struct valkey_table *hashtableCreate(const struct valkey_table_type *type);
+VALKEY int hashtableAdd(struct valkey_table *table, void *entry);
+VALKEY int hashtableFind(struct valkey_table *table, const void *key, void **entry);
+VALKEY int hashtableDelete(struct valkey_table *table, const void *key);
+VALKEY int hashtableExpand(struct valkey_table *table, size_t entries);
+VALKEY int hashtableIsRehashing(struct valkey_table *table);
+VALKEY int hashtableRehashMicroseconds(struct valkey_table *table, uint64_t microseconds);
+VALKEY void hashtableRelease(struct valkey_table *table);
+
+/* Valkey's clock, which its main() would have started. The timed rehash reads it. */
+VALKEY const char *monotonicInit(void);
+
+static struct valkey_table *valkey_table;
+
+static int valkey_keys_differ(const void *a, const void *b) {
+    return !same_key(a, b);
+}
+
+static void valkey_create(void) {
+    static const struct valkey_table_type type = {
+        .hash = hash_key, .keys_differ = valkey_keys_differ, .free_entry = free};
+    require(hashtableCreate && monotonicInit, "this server has no Valkey table");
+    monotonicInit();
+    valkey_table = hashtableCreate(&type);
+}
+
+static bool valkey_insert(const void *key) {
+    char *entry = copy_key(key, sizeof(uint64_t));
+    memcpy(entry + key_length, key, sizeof(uint64_t));
+    return hashtableAdd(valkey_table, entry);
+}
+
+static bool valkey_find(const void *key) {
+    void *entry;
+    return hashtableFind(valkey_table, key, &entry);
+}
+
+static bool valkey_remove(const void *key) {
+    return hashtableDelete(valkey_table, key);
+}
+
+static void valkey_settle(void) {
+    while (hashtableIsRehashing(valkey_table)) {
+        hashtableRehashMicroseconds(valkey_table, 1000);
+    }
+}
+
+static void valkey_reserve(size_t keys) {
+    require(hashtableExpand(valkey_table, keys), "hashtableExpand failed");
+}
+
+static void valkey_destroy(void) {
+    hashtableRelease(valkey_table);
 }
 
 /* ---- GLib ---- */
@@ -168,15 +252,15 @@ static void glib_create(void) {
     glib_table = g_hash_table_new_full(glib_hash, glib_same_key, free, NULL);
 }
 
-static bool glib_insert(const struct key *key) {
-    return g_hash_table_insert(glib_table, copy_key(key), (gpointer)key->words[0]);
+static bool glib_insert(const void *key) {
+    return g_hash_table_insert(glib_table, copy_key(key, 0), (gpointer)value_of(key));
 }
 
-static bool glib_find(const struct key *key) {
+static bool glib_find(const void *key) {
     return g_hash_table_contains(glib_table, key);
 }
 
-static bool glib_remove(const struct key *key) {
+static bool glib_remove(const void *key) {
     return g_hash_table_remove(glib_table, key);
 }
 
@@ -185,6 +269,10 @@ static void glib_destroy(void) {
 }
 
 /* ---- khash, with the keys in its own array ---- */
+
+struct key {
+    uint8_t bytes[USUAL_KEY_LENGTH];
+} __attribute__((aligned(8)));
 
 #define KHASH_HASH(key) ((khint_t)hash_key(&(key)))
 #define KHASH_SAME(a, b) same_key(&(a), &(b))
@@ -198,23 +286,24 @@ KHASH_INIT(bench, struct key, uint64_t, 1, KHASH_HASH, KHASH_SAME) /* NOLINT: kh
 static khash_t(bench) * khash_table;
 
 static void khash_create(void) {
+    require(key_length == sizeof(struct key), "khash is compiled for one key length");
     khash_table = kh_init(bench);
 }
 
-static bool khash_insert(const struct key *key) {
+static bool khash_insert(const void *key) {
     int added = 0;
-    const khint_t slot = kh_put(bench, khash_table, *key, &added);
+    const khint_t slot = kh_put(bench, khash_table, *(const struct key *)key, &added);
     require(added >= 0, "kh_put failed");
-    kh_value(khash_table, slot) = key->words[0];
+    kh_value(khash_table, slot) = value_of(key);
     return added;
 }
 
-static bool khash_find(const struct key *key) {
-    return kh_get(bench, khash_table, *key) != kh_end(khash_table);
+static bool khash_find(const void *key) {
+    return kh_get(bench, khash_table, *(const struct key *)key) != kh_end(khash_table);
 }
 
-static bool khash_remove(const struct key *key) {
-    const khint_t slot = kh_get(bench, khash_table, *key);
+static bool khash_remove(const void *key) {
+    const khint_t slot = kh_get(bench, khash_table, *(const struct key *)key);
     kh_del(bench, khash_table, slot);
     return slot != kh_end(khash_table);
 }
@@ -226,11 +315,14 @@ static void khash_destroy(void) {
 const struct contender *contender_named(const char *name) {
     static const struct contender contenders[] = {
         {"hvdict", our_create, our_insert, our_find, our_remove, our_settle, our_destroy,
-         our_find_many},
+         our_reserve, our_find_many},
         {"Redis", redis_create, redis_insert, redis_find, redis_remove, redis_settle, redis_destroy,
+         NULL, NULL},
+        {"Valkey", valkey_create, valkey_insert, valkey_find, valkey_remove, valkey_settle,
+         valkey_destroy, valkey_reserve, NULL},
+        {"GLib", glib_create, glib_insert, glib_find, glib_remove, NULL, glib_destroy, NULL, NULL},
+        {"khash", khash_create, khash_insert, khash_find, khash_remove, NULL, khash_destroy, NULL,
          NULL},
-        {"GLib", glib_create, glib_insert, glib_find, glib_remove, NULL, glib_destroy, NULL},
-        {"khash", khash_create, khash_insert, khash_find, khash_remove, NULL, khash_destroy, NULL},
     };
     for (size_t i = 0; i < sizeof contenders / sizeof *contenders; i++) {
         if (strcmp(name, contenders[i].name) == 0) {
