@@ -69,8 +69,8 @@ HV_INLINE size_t hv_usable_size(const struct hv_allocator *allocator, void *bloc
     if (allocator->is_glibc) {
         return hv_glibc_usable_size(allocator, block);
     }
-    if (allocator->sizes_by_page && hv_page_size_of(block) < HV_PAGE) {
-        return hv_page_size_of(block);
+    if (allocator->sizes_by_page && hv_size_by_page(block) < HV_PAGE) {
+        return hv_size_by_page(block);
     }
     return allocator->sanitizer_owns && !allocator->sanitizer_owns(block)
                ? 0
@@ -83,7 +83,7 @@ HV_INLINE size_t hv_new_usable_size(const struct hv_allocator *allocator, void *
         return hv_usable_size(allocator, block);
     }
     const size_t usable = allocator->usable_size(block);
-    hv_page_size_note(block, usable < HV_PAGE ? usable : HV_PAGE);
+    hv_note_size_by_page(block, usable < HV_PAGE ? usable : HV_PAGE);
     return usable;
 }
 

@@ -79,7 +79,7 @@ HV_INLINE void *hv_common_allocate(struct hv_allocator *allocator, size_t size, 
     if (HV_UNLIKELY(!block)) {
         return NULL;
     }
-    hv_page_size_note(block, usable);
+    hv_note_size_by_page(block, usable);
     return hv_common_count(allocator, block, usable);
 }
 
@@ -103,7 +103,7 @@ HV_INLINE bool hv_common_retire_at_once(const struct hv_allocator *allocator, vo
         }
         usable = hv_glibc_heap_size(block);
     } else if (HV_LIKELY(allocator->sizes_by_page)) {
-        usable = hv_page_size_of(block);
+        usable = hv_size_by_page(block);
     } else {
         return false;
     }

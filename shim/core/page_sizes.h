@@ -1,7 +1,7 @@
 /* The usable sizes of jemalloc's small blocks, by page. Asking jemalloc costs as much as the free.
  *
  * All the blocks that start on a page have one size, and the page keeps it while any of them lives.
- * So if every new block leaves its size here, or wipes its page's entry, then an entry for a live
+ * So if every new block leaves its size here, or marks it as unknown, then the entry for a live
  * block's page is right. Pages that share an entry only push each other out.
  *
  * Relaxed access is enough. An entry is written while a block on its page is live. jemalloc's own
@@ -25,13 +25,13 @@ HV_INLINE _Atomic uintptr_t *hv_page_entry(const void *block) {
 }
 
 /* The block's usable size, or HV_PAGE or more if that is not known. */
-HV_INLINE size_t hv_page_size_of(const void *block) {
+HV_INLINE size_t hv_size_by_page(const void *block) {
     return HV_LOAD(*hv_page_entry(block)) ^ (uintptr_t)block / HV_PAGE * HV_PAGE;
 }
 
 /* Call for every block that is new or resized. `usable` is HV_PAGE if it is that or more, or is not
  * known. This writes only a change, so that threads don't compete for the entry. */
-HV_INLINE void hv_page_size_note(const void *block, size_t usable) {
+HV_INLINE void hv_note_size_by_page(const void *block, size_t usable) {
     const uintptr_t entry = (uintptr_t)block / HV_PAGE * HV_PAGE + usable;
     if (HV_UNLIKELY(HV_LOAD(*hv_page_entry(block)) != entry)) {
         HV_STORE(*hv_page_entry(block), entry);

@@ -23,7 +23,7 @@ static void *move_out_of_arena(const struct hv_request *request) {
 /* For a call that is not the program's. */
 static void *pass_on(const struct hv_request *request) {
     void *block = request->forward(request);
-    hv_page_size_note(block, HV_PAGE);
+    hv_note_size_by_page(block, HV_PAGE);
     return block;
 }
 
