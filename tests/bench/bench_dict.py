@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Iterator
 
 import bench_valkey
-from contest import preload, side_by_side
+from contest import fewer, preload, side_by_side
 from measure import Cell, Setup, Table, figures, interleave, run
 
 SERVER = ["redis-server", "--version"]
@@ -56,7 +56,8 @@ def tables(setup: Setup) -> Iterator[Table]:
     # LD_PRELOAD can't quote a space in the checkout's path, and another root has another build/.
     library = Path(shutil.copy(setup.build / "bench/tables.so", setup.scratch))
     yield from bench_valkey.tables(setup, library)
-    yield comparison(library, setup.rounds, release, 4_000_000, "siphash")
-    yield comparison(library, setup.rounds, release, 400_000, "siphash")
-    yield comparison(library, setup.rounds, release, 1_000_000, "cheap")
-    yield price_of_the_guard(library, setup.rounds)
+    rounds = fewer(setup.rounds)
+    yield comparison(library, rounds, release, 4_000_000, "siphash")
+    yield comparison(library, rounds, release, 400_000, "siphash")
+    yield comparison(library, rounds, release, 1_000_000, "cheap")
+    yield price_of_the_guard(library, rounds)

@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import Iterator
 
-from contest import LABELS, gain, preload, side_by_side
+from contest import LABELS, fewer, gain, preload, side_by_side
 from measure import Cell, Samples, Setup, Table, figures, run
 from turns import in_turns
 
@@ -48,7 +48,7 @@ def collect_here(library: Path, rounds: int) -> list[Samples]:
     large = contest(library, rounds, ["operations"], KEYS, 16)
     for name in CONTENDERS:
         large[name]["slowest"] = [figures(SERVER, preload(library, "slowest", name, KEYS))["slowest"]]
-    return [large, *(contest(library, rounds, ["operations", "migration"], FEWER_KEYS, length)
+    return [large, *(contest(library, fewer(rounds), ["operations", "migration"], FEWER_KEYS, length)
                      for length in KEY_LENGTHS)]
 
 

@@ -16,6 +16,11 @@ LABELS = {
 }
 
 
+def fewer(rounds: int) -> int:
+    """The rounds for every table but the first, which keeps the whole part to a few minutes."""
+    return (rounds + 1) // 2
+
+
 def preload(library: Path, measure: str, table: str, keys: int, key_length: int = 16,
             hash_name: str = "siphash") -> dict[str, str]:
     """The environment in which a server times one table, and does nothing else."""

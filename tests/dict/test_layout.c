@@ -99,6 +99,38 @@ Test(layout, deleting_an_absent_key_spares_the_head_of_its_chain) {
     close_dict();
 }
 
+static void count_call(void *calls, hvdict_value value) {
+    (void)value;
+    ++*(size_t *)calls;
+}
+
+Test(layout, deleting_a_compact_entry_destroys_its_value) {
+    size_t calls = 0;
+    hvdict_config config = world_config();
+    config.type = (hvdict_type){.destroy_value = count_call, .context = &calls};
+    open_with(config);
+    fill_settled(100);
+    delete_keys(0, 100);
+    assert_number(calls, 100);
+    close_dict();
+}
+
+Test(layout, a_safe_iterator_steps_past_a_deleted_head_of_a_chain) {
+    open_dict();
+    world.maxmemory = 1;
+    add_keys(0, 40);
+    hvdict_iterator iterator;
+    hvdict_iterate_safe(dict, &iterator);
+    const hvdict_entry *first = hvdict_next(&iterator);
+    const hvdict_entry *second = next_entry(first);
+    const hvdict_entry *third = next_entry(second);
+    delete_entry(first);
+    delete_entry(second);
+    cr_assert_eq(hvdict_next(&iterator), third);
+    hvdict_release_iterator(&iterator);
+    close_dict();
+}
+
 static uint64_t counted_hash(void *calls, const void *key, size_t length) {
     ++*(size_t *)calls;
     return key_as_hash(NULL, key, length) * 2654435761U;
