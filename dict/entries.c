@@ -173,11 +173,14 @@ ALWAYS_INLINE bool is_compact_with(const hvdict_entry *entry, hvdict_key key) {
            same_short_bytes((const uint8_t *)entry->tail, key.data, key.length);
 }
 
-/* An entry often lies across two cache lines. Asking for both at once saves a second wait. */
-ALWAYS_INLINE hvdict_entry *fetch_entry(chain_link link) {
+/* An entry often lies across two cache lines. Asking for both at once saves a second wait. This
+ * reaches the end of a key of the common length. */
+ALWAYS_INLINE hvdict_entry *fetch_entry(const hvdict *dict, chain_link link) {
+    const size_t bytes =
+        dict->compact_below ? compact_bytes(COMMON_LENGTH) : full_bytes(false, COMMON_LENGTH);
     hvdict_entry *entry = link_entry(link);
     __builtin_prefetch(entry);
-    __builtin_prefetch((const char *)entry + 31);
+    __builtin_prefetch((const char *)entry + bytes - 1);
     return entry;
 }
 
@@ -210,7 +213,7 @@ ALWAYS_INLINE position locate(const hvdict *dict, uint64_t hash, hvdict_key key)
     for (unsigned i = migrated ? 1 : 0; i < 2 && dict->tables[i].size != 0; i++) {
         chain_link *link = table_bucket(&dict->tables[i], hash);
         while (link_may_hold(*link, bits)) {
-            hvdict_entry *entry = fetch_entry(*link);
+            hvdict_entry *entry = fetch_entry(dict, *link);
             if (has_key(&dict->type, entry, hash, key)) {
                 return (position){link, i};
             }
@@ -279,7 +282,8 @@ hvdict_entry *hvdict_find(hvdict *dict, const void *key, size_t length) {
 
 /* Walks the chains of a whole batch side by side, a link at a time, so that their cache misses
  * overlap. A chain is left where its filter says that the key is no further on. */
-static void fetch_chains(const table *in, const uint64_t *hashes, size_t count) {
+static void fetch_chains(const hvdict *dict, const table *in, const uint64_t *hashes,
+                         size_t count) {
     struct {
         chain_link link;
         chain_link bits;
@@ -295,7 +299,7 @@ static void fetch_chains(const table *in, const uint64_t *hashes, size_t count) 
             going += link_may_hold(walks[i].link, walks[i].bits);
         }
         for (size_t i = 0; i < going; i++) {
-            fetch_entry(walks[i].link);
+            fetch_entry(dict, walks[i].link);
         }
         for (size_t i = 0; i < going; i++) {
             walks[i].link = link_entry(walks[i].link)->next;
@@ -315,7 +319,7 @@ size_t hvdict_find_many(hvdict *dict, const hvdict_key *keys, size_t count,
         }
         hvdict_rehash(dict, batch);
         for (unsigned i = 0; i < 2 && dict->tables[i].size != 0; i++) {
-            fetch_chains(&dict->tables[i], hashes, batch);
+            fetch_chains(dict, &dict->tables[i], hashes, batch);
         }
         for (size_t i = 0; i < batch; i++) {
             entries[first + i] = lookup(dict, hashes[i], keys[first + i]);

@@ -130,9 +130,15 @@ static bool may_migrate(const hvdict *dict) {
                                  newer->entries >= entries_at(newer, dict->policy.child_load));
 }
 
+/* How much of an entry is read to move it: as far as the hash, or the key that gives it. */
+static inline size_t bytes_to_migrate(const hvdict_entry *entry) {
+    return is_compact(entry) ? compact_bytes(compact_length(entry)) : full_bytes(false, 0);
+}
+
 /* Entries lie all over the heap, but migration meets them in bucket order. So fetch the head of a
- * chain well ahead, its second entry once the head has had time to arrive, and then its third.
- * Unless this is inlined early, gcc finds that it has no effect and drops the call. */
+ * chain well ahead, its second entry once the head has had time to arrive, and then its third. Once
+ * an entry has arrived its length is known, so fetch its end too. Unless this is inlined early, gcc
+ * finds that it has no effect and drops the call. */
 static inline __attribute__((always_inline)) void prefetch_ahead(const table *from, size_t index) {
     if (index + (size_t)PREFETCH_DEPTH * PREFETCH_STRIDE >= from->size) {
         return;
@@ -142,11 +148,14 @@ static inline __attribute__((always_inline)) void prefetch_ahead(const table *fr
         const hvdict_entry *entry =
             link_entry(from->buckets[index + (PREFETCH_DEPTH - depth) * PREFETCH_STRIDE]);
         for (size_t step = 0; step < depth && entry; step++) {
+            if (step + 1 == depth) {
+                __builtin_prefetch((const char *)entry + bytes_to_migrate(entry) - 1);
+            }
             entry = next_entry(entry);
         }
         if (entry) {
             __builtin_prefetch(entry, 1);
-            __builtin_prefetch((const char *)entry + 31);
+            __builtin_prefetch(entry->tail);
         }
     }
 }
