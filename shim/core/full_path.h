@@ -4,11 +4,13 @@
 #define HV_CORE_FULL_PATH_H
 
 #include "core/request.h"
+#include "stack/recent.h"
 
 #pragma GCC visibility push(hidden)
 
-/* Decides on the request, and carries it out. Returns the block, or NULL with errno set. */
-void *hv_full_path(const struct hv_request *request);
+/* Decides on the request, and carries it out. Returns the block with errno unchanged, or NULL with
+ * errno set. `recent` is the record of the request's stack if the caller has it, or else NULL. */
+void *hv_full_path(const struct hv_request *request, struct hv_recent *recent);
 
 /* Counts a block as freed. The caller then hands it back to the allocator. */
 void hv_full_path_release(const struct hv_allocator *allocator, void *block);

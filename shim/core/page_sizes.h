@@ -14,7 +14,7 @@
 #pragma GCC visibility push(hidden)
 
 enum {
-    HV_PAGE_SIZES = 4096
+    HV_PAGE_SIZES = 1 << 14 /* so that the arenas of two threads seldom share entries */
 };
 
 /* Each is a page's address plus a size. With a size of HV_PAGE, it matches no page that uses it. */

@@ -1,7 +1,7 @@
 #include "core/short_path.h"
 
 #include "control/attached.h"
-#include "core/common_path.h"
+#include "core/full_path.h"
 #include "core/holders.h"
 #include "core/rules.h"
 #include "process/record.h"
@@ -22,28 +22,35 @@ HV_INLINE bool no_rule_wants(const struct hv_recent_notes *notes) {
            (notes->rules_version == HV_LOAD(hv_rules.version) && !(rules & ~notes->rejected));
 }
 
-void *hv_short_allocate(const struct hv_request *request) {
-    const size_t below = atomic_load_explicit(&hv_gate.short_allocate_below, memory_order_acquire);
-    if (request->size >= below || request->old || request->alignment || !hv_common_path_open() ||
-        may_be_a_table(request) || !hv_common_has_room(request->size)) {
+/* NULL means that the call must take the full path after all. */
+HV_INLINE void *allocate(const struct hv_request *request, const struct hv_recent_notes *notes) {
+    const bool profiled = hv_block->probes.profile;
+    if (!no_rule_wants(notes) || (profiled && !notes->site) || may_be_a_table(request) ||
+        !hv_common_has_room(request->size)) {
         return NULL;
     }
-    const bool profiled = hv_block->probes.profile;
+    void *block = request->forward(request);
+    if (HV_UNLIKELY(!block)) {
+        return NULL;
+    }
+    const size_t usable = hv_new_usable_size(request->allocator, block);
+    if (HV_UNLIKELY(!hv_lane_take(hv_self.lane, (int64_t)usable, true))) {
+        request->allocator->free(block);
+        return NULL;
+    }
+    if (profiled) {
+        const int saved_errno = errno;
+        hv_holders_insert(block, usable, notes->site - 1, 0);
+        errno = saved_errno;
+    }
+    return block;
+}
+
+void *hv_short_allocate(const struct hv_request *request) {
     hv_self.mode = HV_MODE_INSIDE;
-    const struct hv_recent *recent = hv_recent_find(&request->origin);
-    void *block = NULL;
-    if (recent && no_rule_wants(&recent->notes) && (!profiled || recent->notes.site)) {
-        block = request->forward(request);
-    }
-    if (HV_LIKELY(block)) {
-        const size_t usable = hv_new_usable_size(request->allocator, block);
-        block = hv_common_count(request->allocator, block, usable);
-        if (block && profiled) {
-            const int saved_errno = errno;
-            hv_holders_insert(block, usable, recent->notes.site - 1, 0);
-            errno = saved_errno;
-        }
-    }
+    struct hv_recent *recent = hv_recent_find(&request->origin);
+    void *block = recent ? allocate(request, &recent->notes) : NULL;
+    block = block ? block : hv_full_path(request, recent);
     hv_leave();
     return block;
 }

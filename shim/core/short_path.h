@@ -4,11 +4,18 @@
 #ifndef HV_CORE_SHORT_PATH_H
 #define HV_CORE_SHORT_PATH_H
 
+#include "core/common_path.h"
 #include "core/request.h"
 
 #pragma GCC visibility push(hidden)
 
-/* NULL means that the call must take the full path after all. */
+HV_INLINE bool hv_short_path_admits(const struct hv_request *request) {
+    const size_t below = atomic_load_explicit(&hv_gate.short_allocate_below, memory_order_acquire);
+    return request->size < below && !request->old && !request->alignment && hv_common_path_open();
+}
+
+/* For a request that is admitted. It goes on to the full path if it must, and returns as that does.
+ */
 void *hv_short_allocate(const struct hv_request *request);
 
 /* Counts a block as freed, or returns false. */

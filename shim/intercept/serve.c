@@ -45,17 +45,14 @@ static __attribute__((noinline)) void *serve_fully(const struct hv_request *requ
     if (!hv_enter()) {
         return pass_on(request);
     }
-    void *block = hv_full_path(request);
+    errno = saved_errno;
+    void *block = hv_full_path(request, NULL);
     hv_leave();
-    if (block || (request->old && request->size == 0)) {
-        errno = saved_errno;
-    }
     return block;
 }
 
 void *hv_serve(const struct hv_request *request) {
-    void *block = hv_short_allocate(request);
-    return block ? block : serve_fully(request);
+    return hv_short_path_admits(request) ? hv_short_allocate(request) : serve_fully(request);
 }
 
 int hv_serve_into(void **result, const struct hv_request *request) {
