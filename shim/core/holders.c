@@ -1,7 +1,6 @@
 #include "core/holders.h"
 
 #include "control/attached.h"
-#include "core/holders.h"
 #include "core/scope.h"
 #include "evidence/profile.h"
 #include "platform/lock.h"

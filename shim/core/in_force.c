@@ -6,7 +6,6 @@
 #include "core/gate.h"
 #include "core/guard.h"
 #include "core/holders.h"
-#include "core/in_force.h"
 #include "core/next.h"
 #include "core/rules.h"
 #include "core/scope.h"
