@@ -5,6 +5,12 @@
 #include <signal.h>
 #include <stdatomic.h>
 
+/* 64 KiB, or on arm64 the 128 KiB that glibc insists on. */
+static size_t small_stack_size(void) {
+    const long least = sysconf(_SC_THREAD_STACK_MIN);
+    return least > 1 << 16 ? (size_t)least : 1 << 16;
+}
+
 static atomic_bool stop;
 static pthread_key_t key;
 
@@ -56,7 +62,8 @@ static void crowd(void) {
     pthread_t threads[600];
     void *blocks[COUNT(threads)];
     pthread_attr_t small;
-    CHECK(pthread_attr_init(&small) == 0 && pthread_attr_setstacksize(&small, 1 << 16) == 0);
+    CHECK(pthread_attr_init(&small) == 0 &&
+          pthread_attr_setstacksize(&small, small_stack_size()) == 0);
     CHECK(pthread_barrier_init(&everyone, NULL, COUNT(threads)) == 0);
     for (size_t i = 0; i < COUNT(threads); i++) {
         CHECK(pthread_create(&threads[i], &small, meet, NULL) == 0);
@@ -98,7 +105,7 @@ static void frees_elsewhere(void) {
 }
 
 static void *nearly_full(void *unused) {
-    volatile char ballast[40 * 1024];
+    volatile char *ballast = __builtin_alloca(small_stack_size() - 24 * 1024);
     ballast[0] = 0;
     probing(unused);
     return ballast[0] ? &key : NULL;
@@ -107,7 +114,8 @@ static void *nearly_full(void *unused) {
 static void small_stack(void) {
     pthread_attr_t small;
     pthread_t thread;
-    CHECK(pthread_attr_init(&small) == 0 && pthread_attr_setstacksize(&small, 1 << 16) == 0);
+    CHECK(pthread_attr_init(&small) == 0 &&
+          pthread_attr_setstacksize(&small, small_stack_size()) == 0);
     CHECK(pthread_create(&thread, &small, nearly_full, NULL) == 0);
     join(thread);
 }

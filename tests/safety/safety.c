@@ -3,6 +3,7 @@
 #include "support/internal.h"
 
 #include <stdlib.h>
+#include <sys/stat.h>
 
 word_list joined(word_list first, word_list second) {
     enum {
@@ -30,6 +31,7 @@ struct outcome run_over(const char *allocator, word_list argv) {
 word_list under(const char *rule, const char *report) {
     const char *log = temp_path("audit.log");
     write_file(log, "");
+    cr_assert_eq(chmod(log, 0666), 0); /* some servers drop to another user */
     cr_assert_eq(setenv("AUDIT_LOG", log, 1), 0);
     return joined(WORDS(build_path("tests/audited/bin/heapvise"), "run", "--quiet"),
                   WORDS("--json", report, "--fail", rule));

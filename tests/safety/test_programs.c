@@ -64,9 +64,10 @@ Test(programs, git_commits_packs_and_clones) {
 }
 
 Test(programs, a_large_cxx_program_runs) {
-    assert_same_output("echo 'template <int N> int f() { return N; } int g() { return f<42>(); }' "
-                       "| g++ -O2 -S -o - -x c++ -",
-                       "$42");
+    assert_same_output(
+        "echo 'template <int N> int f() { return N; } int g() { return f<4242>(); }' "
+        "| g++ -O2 -S -o - -x c++ -",
+        "4242");
 }
 
 /* Returns a connected socket, or -1. */

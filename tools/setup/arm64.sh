@@ -115,7 +115,7 @@ run() {
     cp tools/setup/arm64-init.sh "$boot/init"
     printf '%s\n' "$1" >"$boot/script"
     {
-        archive "$root" . \( -name modules -o -name boot -o -name doc -o -name locale -o -name man \
+        archive "$root" . \( -name modules -o -name boot -o -name doc -o -path ./usr/share/locale -o -name man \
             -o -name 'lto1' -o -name '*lto-dump*' -o -name '*.a' -size +1M \) -prune -o
         archive "$boot" .
     } >"$boot.cpio"
