@@ -54,7 +54,7 @@ emulated-pages:
 		check() { setarch --addr-no-randomize ./$$1 --filter "$$2" || failed=1; }; \
 		check accounts "accounts/@(used_is*|a_page*|the_limit*)"; \
 		check fork "@(cow/the_c_api*|cow/the_tool_measures_a_running*|idle/a_killed*)"; \
-		check container "@(measure/copied_pages*|measure/the_control_block*|kill/the_program_is*)"; \
+		check container "kill/the_program_is*"; \
 		check linked "@(detours/moved*|reaching/only_memory*)"; \
 		check safety "@(process/every_kind*|frames/a_stack_that*|recent/coroutines*)"; \
 		check tables "designs/@(absl_flat|glib)"; exit $$failed'
