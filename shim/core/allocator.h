@@ -69,8 +69,10 @@ HV_INLINE size_t hv_usable_size(const struct hv_allocator *allocator, void *bloc
     if (allocator->is_glibc) {
         return hv_glibc_usable_size(allocator, block);
     }
-    if (allocator->sizes_by_page && hv_size_by_page(block) < HV_PAGE) {
-        return hv_size_by_page(block);
+    /* Read once: another thread may take the entry over for another page. */
+    const size_t by_page = allocator->sizes_by_page ? hv_size_by_page(block) : HV_PAGE;
+    if (by_page < HV_PAGE) {
+        return by_page;
     }
     return allocator->sanitizer_owns && !allocator->sanitizer_owns(block)
                ? 0
