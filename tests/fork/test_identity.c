@@ -65,7 +65,7 @@ Test(identity,
         "tool=$!\n"
         "until grep -qs up out; do sleep 0.01; done\n"
         "\"$0\" set ctl fork=hold; touch go\n"
-        "until \"$0\" report ctl | grep -q 'peaked at 16'; do sleep 0.01; done\n"
+        "until \"$0\" report ctl | grep -q 'peaked at 16[.0-9]* MiB'; do sleep 0.01; done\n"
         "pkill -KILL -P $tool; wait $tool || true\n"
         "grep child out; echo \"bystander $bystander\"; grep State /proc/$bystander/status\n"
         "pgrep -c -r R,S,D forker\n");
